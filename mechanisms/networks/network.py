@@ -1,0 +1,90 @@
+"""An undirected, connected network with Metropolis weights."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from mechanisms.arrays import Array, Integers
+from mechanisms.errors import InputError, unknown
+
+
+class Network:
+    """Agents and the links between them. Each edge is two links, one in each direction.
+
+    Attributes:
+        labels: The agents' names.
+        senders, receivers: The agent at each end of each link.
+        reverse: For each link, the link that goes the other way.
+        degrees: Each agent's number of neighbours.
+        link_weights, self_weights: The entries of W off and on its diagonal.
+        notes: What was done to make a file into a network.
+    """
+
+    def __init__(
+        self, labels: Sequence[str], edges: Iterable[tuple[int, int]], notes: Sequence[str] = ()
+    ) -> None:
+        self.labels = tuple(labels)
+        self.notes = tuple(notes)
+        self.size = size = len(self.labels)
+        if size < 2:
+            raise InputError(f"a network needs at least 2 agents, got {size}")
+        self._positions = {label: position for position, label in enumerate(self.labels)}
+        ends = np.array(list(edges), dtype=np.int64).reshape(-1, 2)
+        codes = np.unique(np.concatenate([ends @ [size, 1], ends @ [1, size]]))
+        self.senders: Integers = codes // size
+        self.receivers: Integers = codes % size
+        self.reverse: Integers = np.searchsorted(codes, self.receivers * size + self.senders)
+        self.degrees: Integers = np.bincount(self.senders, minlength=size)
+        # Metropolis: W_ij = 1 / (1 + max(d_i, d_j)), and the diagonal makes each row sum to 1.
+        larger = np.maximum(self.degrees[self.senders], self.degrees[self.receivers])
+        self.link_weights: Array = 1 / (1 + larger)
+        self.self_weights: Array = 1.0 - np.bincount(self.senders, self.link_weights, size)
+        between = sparse.csr_array(
+            (self.link_weights, (self.receivers, self.senders)), (size, size)
+        )
+        self.weights = (between + sparse.diags_array(self.self_weights)).tocsr()
+        links = np.arange(len(codes))
+        self._inflow = sparse.csr_array(
+            (np.ones(len(links)), (self.receivers, links)), (size, len(links))
+        )
+        self._require_connected()
+
+    def mix(self, values: Array) -> Array:
+        """W times `values`, which is shaped (trials, agents, width)."""
+        return _apply(self.weights, values)
+
+    def sum_received(self, values: Array) -> Array:
+        """For each agent, the sum of (trials, links, width) `values` over the links into it."""
+        return _apply(self._inflow, values)
+
+    def sum_sent(self, values: Array) -> Array:
+        """For each agent, the sum of `values` over the links out of it."""
+        return self.sum_received(values[:, self.reverse])
+
+    def neighbours(self, agent: int) -> Integers:
+        """The agents that `agent` talks to."""
+        return self.receivers[self.senders == agent]
+
+    def position(self, label: str) -> int:
+        """The index of the agent with this name."""
+        if label not in self._positions:
+            raise InputError(unknown("agent", label, self.labels))
+        return self._positions[label]
+
+    def _require_connected(self) -> None:
+        parts, part = connected_components(self.weights, directed=False)
+        if parts > 1:
+            cut_off = self.labels[int(np.argmax(part != part[0]))]
+            raise InputError(
+                f"the network is disconnected: it has {parts} parts, and no path joins agent "
+                f"{self.labels[0]} to agent {cut_off}"
+            )
+
+
+def _apply(matrix: Any, values: Array) -> Array:
+    trials, rows, width = values.shape
+    product: Array = matrix @ values.transpose(1, 0, 2).reshape(rows, trials * width)
+    return product.reshape(-1, trials, width).transpose(1, 0, 2)

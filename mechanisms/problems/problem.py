@@ -1,0 +1,37 @@
+"""What the rest of the toolkit needs from an optimization problem."""
+
+from typing import Protocol, Self
+
+import numpy as np
+
+from mechanisms.arrays import Array, Integers, Mask
+
+
+class Costs(Protocol):
+    """Every agent's cost function, in each of a batch of trials."""
+
+    def gradient(self, x: Array) -> Array:
+        """∇f_i at row i of `x`, which is shaped (trials, agents, dimension)."""
+
+    def optimum(self) -> Array:
+        """The minimizer of the sum of the costs, shaped (trials, dimension)."""
+
+    def curvature(self) -> tuple[float, float]:
+        """μ and L: every cost in the batch is μ-strongly convex and L-smooth."""
+
+    def take(self, trials: Integers) -> Self:
+        """The batch made of these trials."""
+
+    def only(self, agents: Mask) -> Self:
+        """A copy that holds nothing of the other agents: their gradients are zero."""
+
+
+class Problem(Protocol):
+    """A distribution over costs. It is public: adversaries may draw from it too."""
+
+    @property
+    def dimension(self) -> int:
+        """The length of an agent's state."""
+
+    def draw(self, rng: np.random.Generator, trials: int, agents: int) -> Costs:
+        """Independent costs for each trial."""

@@ -1,0 +1,76 @@
+"""Sensor fusion: f_i(x) = ‖v_i − M_i x‖² + ω_i‖x‖²."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mechanisms.arrays import Array, Integers, Mask
+
+
+@dataclass(frozen=True)
+class SensorCosts:
+    """M (trials, agents, m, p), v (trials, agents, m) and ω (trials, agents)."""
+
+    sensor: Array
+    measurement: Array
+    regularization: Array
+
+    @cached_property
+    def hessian(self) -> Array:
+        """2(MᵀM + ωI)."""
+        ridge = self.regularization[..., None, None] * np.eye(self.sensor.shape[-1])
+        hessian: Array = 2 * (np.einsum("tamp,tamq->tapq", self.sensor, self.sensor) + ridge)
+        return hessian
+
+    @cached_property
+    def intercept(self) -> Array:
+        """The gradient at zero, −2Mᵀv."""
+        intercept: Array = -2 * np.einsum("tamp,tam->tap", self.sensor, self.measurement)
+        return intercept
+
+    def gradient(self, x: Array) -> Array:
+        if x.shape[-1] > 3:
+            slope: Array = np.einsum("tapq,taq->tap", self.hessian, x)
+            return slope + self.intercept
+        gradient = self.intercept  # for short vectors, whole columns beat einsum's inner loop
+        for column in range(x.shape[-1]):
+            gradient = gradient + self.hessian[..., column] * x[..., column, None]
+        return gradient
+
+    def optimum(self) -> Array:
+        total = -self.intercept.sum(axis=1)[..., None]
+        return np.linalg.solve(self.hessian.sum(axis=1), total)[..., 0].astype(np.float64)
+
+    def curvature(self) -> tuple[float, float]:
+        eigenvalues = np.linalg.eigvalsh(self.hessian)
+        return float(eigenvalues.min()), float(eigenvalues.max())
+
+    def take(self, trials: Integers) -> Self:
+        return type(self)(
+            self.sensor[trials], self.measurement[trials], self.regularization[trials]
+        )
+
+    def only(self, agents: Mask) -> Self:
+        return type(self)(
+            np.where(agents[:, None, None], self.sensor, 0.0),
+            np.where(agents[:, None], self.measurement, 0.0),
+            np.where(agents, self.regularization, 0.0),
+        )
+
+
+@dataclass(frozen=True)
+class SensorFusion:
+    """Every entry of M_i and v_i is N(0, 1), drawn afresh in each trial."""
+
+    dimension: int = 1
+    measurements: int = 1
+    regularization: float = 0.5
+
+    def draw(self, rng: np.random.Generator, trials: int, agents: int) -> SensorCosts:
+        return SensorCosts(
+            rng.standard_normal((trials, agents, self.measurements, self.dimension)),
+            rng.standard_normal((trials, agents, self.measurements)),
+            np.full((trials, agents), self.regularization),
+        )

@@ -1,0 +1,16 @@
+"""Random streams that depend only on the seed and on what they are for."""
+
+import hashlib
+
+import numpy as np
+
+
+def stream(seed: int, *purpose: object) -> np.random.Generator:
+    """The stream for one purpose. Streams for different purposes are independent."""
+    return np.random.default_rng(derive_seed(seed, *purpose))
+
+
+def derive_seed(seed: int, *purpose: object) -> int:
+    """A seed for one part of the work."""
+    text = "/".join(str(part) for part in (seed, *purpose))
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])

@@ -1,0 +1,185 @@
+"""`Run`: all that a mechanism can touch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechanisms.arrays import Array, Integers
+from mechanisms.encryption.sealed import Encryption, Keyring, Sealed
+from mechanisms.errors import DivergedError, InputError
+from mechanisms.networks.network import Network
+from mechanisms.noise import Noise
+from mechanisms.trace import Evaluation, Message, Outgoing, Readers
+
+Channel: TypeAlias = Callable[[Outgoing], Array]
+"""Decides what arrives: the mean plus fresh noise, or a value that a replay has fixed."""
+
+LARGEST = 1e100
+"""Past this size a run has diverged. Squares and sums of such values still fit in a float."""
+
+
+@dataclass
+class Log:
+    """What a run has done since its last yield."""
+
+    messages: list[Message] = field(default_factory=list)
+    evaluations: list[Evaluation] = field(default_factory=list)
+
+
+def checked(what: str, values: ArrayLike, shape: tuple[int | None, ...], axes: str) -> Array:
+    """A private copy of `values`, which must have `shape` (None is any length) and be finite."""
+    if values is None or np.iscomplexobj(values):
+        raise InputError(f"{what} must be an array of real numbers, shaped ({axes})")
+    array = np.array(values, dtype=np.float64)
+    fits = array.ndim == len(shape) and all(
+        wanted in (None, got) and got > 0 for wanted, got in zip(shape, array.shape, strict=True)
+    )
+    if not fits:
+        wanted = ", ".join("any" if length is None else str(length) for length in shape)
+        raise InputError(f"{what} has shape {array.shape}, but needs ({axes}) = ({wanted})")
+    size = max(array.max(), -array.min())
+    if np.isnan(size):
+        raise InputError(f"{what} holds NaN")
+    if size > LARGEST:
+        raise DivergedError(f"{what} passed {LARGEST:g}")
+    return array
+
+
+class Run:
+    """The agents' starting point, costs and only means of talking, for all trials at once.
+
+    Attributes:
+        start: x(0), shaped (trials, agents, dimension).
+        delta: The bound on the L1 distance between the gradients of adjacent costs.
+        network: Who can talk to whom, and with what weights.
+        rng: The mechanism's own randomness, which adversaries do not know.
+    """
+
+    def __init__(
+        self,
+        *,
+        start: Array,
+        delta: float,
+        network: Network,
+        rng: np.random.Generator,
+        gradient: Callable[[Array], Array],
+        channel: Channel,
+        log: Log,
+        encryption: Encryption | None,
+    ) -> None:
+        self.start = start.copy()
+        self.delta = delta
+        self.network = network
+        self.rng = rng
+        self._shape = start.shape
+        self._gradient = gradient
+        self._channel = channel
+        self._log = log
+        self._encryption = encryption
+        self._keyrings: dict[int, Keyring] = {}
+
+    def gradient(self, x: Array) -> Array:
+        """Each agent's gradient of its own cost, at its own row of `x`."""
+        point = checked("the point of the gradient", x, self._shape, "trials, agents, dimension")
+        gradient = self._gradient(point)
+        self._log.evaluations.append(Evaluation(point, gradient))
+        return gradient.copy(order="K")
+
+    def mix(self, z: Array) -> Array:
+        """W z: each agent's weighted average of a value that was broadcast."""
+        if np.ndim(z) != 3 or np.shape(z)[1] != self.network.size:
+            raise InputError(f"mix got shape {np.shape(z)}, but needs (trials, agents, width)")
+        return self.network.mix(z)
+
+    def broadcast(self, name: str, values: Array, noise: Noise | None = None) -> Array:
+        """Send each agent's row of `values` to all its neighbours, and return what they got."""
+        return self._transmit(self._outgoing(name, values, noise))
+
+    def send(
+        self, name: str, values: Array, noise: Noise | None = None, *, secure: bool = False
+    ) -> Array:
+        """Send one row of `values` along each link, and return what arrived.
+
+        Link l goes from `network.senders[l]` to `network.receivers[l]`. Only those two can read
+        a `secure` message.
+        """
+        return self._transmit(self._outgoing(name, values, noise, "ends" if secure else "anyone"))
+
+    def keep(self, name: str, values: Array) -> None:
+        """Record a value for each link that its sender knows and does not send.
+
+        A coalition sees what its own members keep.
+        """
+        kept = self._outgoing(name, values, None, "sender")
+        self._log.messages.append(Message(**vars(kept), values=kept.mean, entry_bytes=0))
+
+    def send_encrypted(self, name: str, integers: Integers, *, key_bits: int = 2048) -> Sealed:
+        """Send integers along each link under its sender's Paillier key."""
+        outgoing = self._outgoing(name, integers, None, "sender")
+        if key_bits not in self._keyrings:
+            self._keyrings[key_bits] = Keyring(self.network, key_bits, self._encryption)
+        sealed = self._keyrings[key_bits].seal(self._channel(outgoing).astype(np.int64))
+        self._log_sealed(outgoing, sealed.plain, sealed, slice(None))
+        return sealed
+
+    def reply_encrypted(self, name: str, sealed: Sealed) -> Integers:
+        """Re-randomize a result and send it back to the key's owner, who decrypts it.
+
+        Row l of the returned array is what the sender of link l learns.
+        """
+        fresh = sealed.rerandomized()
+        back = self.network.reverse
+        outgoing = self._outgoing(name, fresh.decrypt()[:, back], None, "receiver")
+        arrived = self._channel(outgoing).astype(np.int64)
+        self._log_sealed(outgoing, arrived, fresh, back)
+        return arrived[:, back]
+
+    def _log_sealed(
+        self, outgoing: Outgoing, plain: Integers, sealed: Sealed, order: slice | Integers
+    ) -> None:
+        fractions = sealed.fractions()
+        message = Message(
+            **vars(outgoing),
+            values=plain.astype(np.float64),
+            entry_bytes=sealed.keyring.ciphertext_bytes,
+            ciphertexts=None if fractions is None else fractions[:, order],
+        )
+        self._log.messages.append(message)
+
+    def _outgoing(
+        self, name: str, values: ArrayLike, noise: Noise | None, link_readers: Readers | None = None
+    ) -> Outgoing:
+        if not isinstance(name, str):
+            raise InputError('a message needs a name first, as in run.broadcast("z", x)')
+        per_link = link_readers is not None
+        rows = len(self.network.senders) if per_link else self.network.size
+        axes = f"trials, {'links' if per_link else 'agents'}, width"
+        mean = checked(f"message {name!r}", values, (self._shape[0], rows, None), axes)
+        declared = None if noise is None else _checked_noise(name, noise, mean.shape)
+        return Outgoing(name, mean, declared, per_link, link_readers or "anyone")
+
+    def _transmit(self, outgoing: Outgoing) -> Array:
+        values = self._channel(outgoing)
+        self._log.messages.append(Message(**vars(outgoing), values=values))
+        return values.copy(order="K")
+
+
+def _checked_noise(name: str, noise: object, shape: tuple[int, ...]) -> Noise:
+    if not isinstance(noise, Noise):
+        raise InputError(f"the noise of {name!r} must be Laplace(scale) or Gaussian(scale)")
+    scale = np.array(noise.scale, dtype=np.float64)
+    if not scale.min() >= 0:
+        raise InputError(f"the noise scale of {name!r} must be 0 or more, got {scale.min():g}")
+    if scale.max() > LARGEST:
+        raise DivergedError(f"the noise scale of {name!r} passed {LARGEST:g}")
+    if scale.ndim == 0:
+        return replace(noise, scale=float(scale))
+    try:
+        return replace(noise, scale=np.broadcast_to(scale, shape))
+    except ValueError:
+        raise InputError(
+            f"the noise scale of {name!r} has shape {scale.shape}, which does not fit {shape}"
+        ) from None

@@ -1,0 +1,172 @@
+"""Drives a mechanism's generator, and turns what it does into a trace."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from types import GeneratorType
+
+import numpy as np
+
+from mechanisms.arrays import Array
+from mechanisms.encryption.sealed import Encryption
+from mechanisms.errors import DivergedError, EndedError, InputError, blame
+from mechanisms.mechanism import Claim, Mechanism
+from mechanisms.networks.network import Network
+from mechanisms.problems.problem import Costs, Problem
+from mechanisms.randomness import stream
+from mechanisms.run import Channel, Log, Run, checked
+from mechanisms.trace import Outgoing, Step
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The public facts of a run: the network, the distribution of costs, and δ."""
+
+    network: Network
+    problem: Problem
+    delta: float
+
+    def draw(self, seed: int, trials: int) -> tuple[Costs, Array]:
+        """Costs, and a start x(0) ~ N(0, I), for each trial."""
+        agents = self.network.size
+        costs = self.problem.draw(stream(seed, "costs"), trials, agents)
+        shape = (trials, agents, self.problem.dimension)
+        return costs, stream(seed, "start").standard_normal(shape)
+
+
+class Process:
+    """One mechanism running on one batch of trials. `advance` runs the next iteration."""
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        setting: Setting,
+        *,
+        start: Array,
+        gradient: Callable[[Array], Array],
+        channel: Channel,
+        rng: np.random.Generator,
+        encryption: Encryption | None = None,
+    ) -> None:
+        self.iteration = 0
+        self.log = Log()
+        self._mechanism = mechanism
+        self._shape = start.shape
+        self._rng = rng
+        self._unused = _position(rng)
+        self._run = Run(
+            start=start,
+            delta=setting.delta,
+            network=setting.network,
+            rng=rng,
+            gradient=gradient,
+            channel=channel,
+            log=self.log,
+            encryption=encryption,
+        )
+        self._states: Iterator[Array] | None = None
+        self._last_yield = type(mechanism).__name__
+
+    @property
+    def drew_randomness(self) -> bool:
+        """Whether the mechanism has used `run.rng`."""
+        return _position(self._rng) != self._unused
+
+    def advance(self) -> Step:
+        """Run one iteration.
+
+        Raises:
+            DivergedError: The values grew out of range.
+            InputError: The mechanism is at fault; the message points at its line.
+        """
+        self.iteration += 1
+        self.log.messages, self.log.evaluations = [], []
+        try:
+            yielded = self._resume()
+            try:
+                state = checked("the state yielded", yielded, self._shape, _AXES)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"{self._last_yield}: {error}") from None
+        except DivergedError as error:
+            raise DivergedError(f"{error} at iteration {self.iteration}") from None
+        except InputError as error:
+            first, *source = str(error).split("\n", 1)
+            message = "\n".join([f"{first} (iteration {self.iteration})", *source])
+            raise type(error)(message) from error.__cause__
+        return Step(self.iteration, tuple(self.log.messages), tuple(self.log.evaluations), state)
+
+    def _resume(self) -> Array:
+        try:
+            with np.errstate(all="ignore"):  # NaN and overflow are reported where they are sent
+                if self._states is None:
+                    self._states = self._mechanism.iterate(self._run)
+                if not isinstance(self._states, Iterator):
+                    raise InputError("iterate must be a generator: end each iteration with yield x")
+                state = next(self._states)
+        except StopIteration:
+            raise EndedError(
+                f"{self._last_yield}: iterate ended after {self.iteration - 1} iterations. Loop "
+                "with itertools.count(1), or ask for fewer iterations"
+            ) from None
+        except (DivergedError, MemoryError, Interruption):
+            raise
+        except (Exception, SystemExit) as error:
+            raise blame(error, self._mechanism) from error
+        if isinstance(self._states, GeneratorType) and (frame := self._states.gi_frame):
+            self._last_yield = f"{frame.f_code.co_filename}, line {frame.f_lineno}"
+        return state
+
+
+class Interruption(BaseException):
+    """Raised by a channel to stop a run. A mechanism's `except Exception` cannot swallow it."""
+
+
+_AXES = "trials, agents, dimension"
+
+
+def _position(rng: np.random.Generator) -> object:
+    spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
+    return rng.bit_generator.state, spawned
+
+
+def noisy_channel(rng: np.random.Generator) -> Channel:
+    """The real channel: it adds the declared noise."""
+
+    def deliver(message: Outgoing) -> Array:
+        if message.noise is None:
+            return message.mean
+        return message.mean + message.noise.scale * message.noise.draw_unit(rng, message.mean.shape)
+
+    return deliver
+
+
+def launch(
+    mechanism: Mechanism,
+    setting: Setting,
+    costs: Costs,
+    start: Array,
+    seed: int,
+    encryption: Encryption | None = None,
+) -> Process:
+    """Start a mechanism with real noise. Without `encryption`, ciphertexts are not computed."""
+    return Process(
+        mechanism,
+        setting,
+        start=start,
+        gradient=costs.gradient,
+        channel=noisy_channel(stream(seed, "noise")),
+        rng=stream(seed, "own"),
+        encryption=encryption,
+    )
+
+
+def read_claim(mechanism: Mechanism, delta: float) -> Claim:
+    """The mechanism's claim, with its faults reported at its own line."""
+    try:
+        claim: object = mechanism.claim(delta)
+    except Exception as error:
+        raise blame(error, mechanism) from error
+    if claim is None:
+        return Claim()
+    if not isinstance(claim, Claim):
+        raise InputError(f"{type(mechanism).__name__}.claim must return a Claim, got {claim!r}")
+    return claim

@@ -1,0 +1,64 @@
+"""What a run did, one iteration at a time. A trace holds the truth; attacks get a view of it."""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from mechanisms.arrays import Array
+from mechanisms.noise import Noise
+
+Readers: TypeAlias = Literal["anyone", "ends", "sender", "receiver"]
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """A message that is about to be sent.
+
+    Attributes:
+        mean: Its value before declared noise, shaped (trials, agents or links, width).
+        per_link: Whether axis 1 runs over the network's links and not over its agents.
+        readers: Who can read it: anyone on the link, or only one or both of the link's ends.
+    """
+
+    name: str
+    mean: Array
+    noise: Noise | None = None
+    per_link: bool = False
+    readers: Readers = "anyone"
+
+    @property
+    def form(self) -> tuple[str, tuple[int, ...], bool, Readers]:
+        """What can be told of a message without reading it."""
+        return self.name, self.mean.shape[1:], self.per_link, self.readers
+
+
+@dataclass(frozen=True)
+class Message(Outgoing):
+    """A message that was sent.
+
+    Attributes:
+        values: What its readers got.
+        entry_bytes: The size of one entry on one link. Zero for values that an agent only kept.
+        ciphertexts: Where it was really encrypted, each ciphertext as a fraction of its modulus.
+    """
+
+    values: Array = field(kw_only=True)
+    entry_bytes: int = field(default=8, kw_only=True)
+    ciphertexts: Array | None = field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One call of `Run.gradient`."""
+
+    point: Array
+    gradient: Array
+
+
+@dataclass(frozen=True)
+class Step:
+    """Iteration k: the messages in the order sent, the gradients taken, and the state yielded."""
+
+    iteration: int
+    messages: tuple[Message, ...]
+    evaluations: tuple[Evaluation, ...]
+    state: Array
