@@ -1,0 +1,1 @@
+"""Mutual information, and M-NMI built on it."""

@@ -1,0 +1,64 @@
+"""The first estimator of Kraskov, Stögbauer and Grassberger (2004), on prepared samples."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import digamma
+
+from audit.estimators import plane, tree
+from mechanisms.arrays import Array, Integers
+
+Estimator: TypeAlias = Callable[[Array, Array, Array | None, int], float]
+"""(x, y, given, k) to nats, for finite, tie-free samples shaped (rows, columns)."""
+
+
+def ceiling(rows: int, k: int = 3) -> float:
+    """ψ(N) − ψ(k + 1): what the estimator gives for I(V; V), whose true value is infinite.
+
+    This is the figure that NPEET returns, whose jitter puts each variable's k-th neighbour just
+    inside the other's radius. It is the denominator of M-NMI.
+    """
+    return float(digamma(rows) - digamma(k + 1))
+
+
+def ksg(x: Array, y: Array, given: Array | None, k: int) -> float:
+    """Equation 8 of Kraskov et al., or its conditional form by Frenzel and Pompe (2007)."""
+    rows = len(x)
+    psi = _digammas(rows)
+    if given is None and x.shape[1] == y.shape[1] == 1:
+        in_x, in_y = plane.marginal_counts(x.ravel(), y.ravel(), k)
+        return float(psi[k] + psi[rows] - psi[in_x].mean() - psi[in_y].mean())
+    condition = [] if given is None else [given]
+    radii = tree.neighbour_radii(np.hstack([x, y, *condition]), k)
+    in_x, in_y = (_counts(np.hstack([side, *condition]), radii) for side in (x, y))
+    whole = psi[rows] if given is None else psi[_counts(given, radii)].mean()
+    return float(psi[k] + whole - psi[in_x].mean() - psi[in_y].mean())
+
+
+def npeet(x: Array, y: Array, given: Array | None, k: int) -> float:
+    """The same estimate from NPEET, with its jitter seeded and NumPy's global state restored."""
+    import npeet_plus
+
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(0)  # noqa: NPY002
+    try:
+        return float(npeet_plus.mi(x, y, z=given, k=k, base=np.e))
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+
+
+ESTIMATORS: dict[str, Estimator] = {"ksg": ksg, "npeet": npeet}
+
+
+def _counts(points: Array, radii: Array) -> Integers:
+    if points.shape[1] == 1:
+        return plane.counts_on_line(points.ravel(), radii)
+    return tree.counts_within(points, radii)
+
+
+@lru_cache(maxsize=8)
+def _digammas(rows: int) -> Array:
+    table: Array = digamma(np.maximum(np.arange(rows + 1), 1))
+    return table
