@@ -1,0 +1,24 @@
+"""Audits the privacy of decentralized optimization.
+
+Names are imported on first use, so that the command line starts without the numerical stack.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from audit.api import assert_not_refuted, compare, run, sensitivity, verify
+    from audit.estimators.information import mutual_information
+
+__all__ = ["assert_not_refuted", "compare", "mutual_information", "run", "sensitivity", "verify"]
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'audit' has no attribute {name!r}")
+    module = "audit.estimators.information" if name == "mutual_information" else "audit.api"
+    return getattr(import_module(module), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

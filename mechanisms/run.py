@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.arrays import Array, Integers
+from mechanisms.arrays import Array, Integers, trials_innermost
 from mechanisms.encryption.sealed import Encryption, Keyring, Sealed
 from mechanisms.errors import DivergedError, InputError
 from mechanisms.networks.network import Network
@@ -33,13 +33,14 @@ def checked(what: str, values: ArrayLike, shape: tuple[int | None, ...], axes: s
     """A private copy of `values`, which must have `shape` (None is any length) and be finite."""
     if values is None or np.iscomplexobj(values):
         raise InputError(f"{what} must be an array of real numbers, shaped ({axes})")
-    array = np.array(values, dtype=np.float64)
+    array = np.asarray(values, dtype=np.float64)
     fits = array.ndim == len(shape) and all(
         wanted in (None, got) and got > 0 for wanted, got in zip(shape, array.shape, strict=True)
     )
     if not fits:
         wanted = ", ".join("any" if length is None else str(length) for length in shape)
         raise InputError(f"{what} has shape {array.shape}, but needs ({axes}) = ({wanted})")
+    array = trials_innermost(array)
     size = max(array.max(), -array.min())
     if np.isnan(size):
         raise InputError(f"{what} holds NaN")
@@ -70,7 +71,7 @@ class Run:
         log: Log,
         encryption: Encryption | None,
     ) -> None:
-        self.start = start.copy()
+        self.start = trials_innermost(start)
         self.delta = delta
         self.network = network
         self.rng = rng

@@ -134,7 +134,9 @@ def noisy_channel(rng: np.random.Generator) -> Channel:
     def deliver(message: Outgoing) -> Array:
         if message.noise is None:
             return message.mean
-        return message.mean + message.noise.scale * message.noise.draw_unit(rng, message.mean.shape)
+        trials, rows, width = message.mean.shape
+        draws = message.noise.draw_unit(rng, (rows, width, trials)).transpose(2, 0, 1)
+        return message.mean + message.noise.scale * draws
 
     return deliver
 

@@ -1,0 +1,6 @@
+"""The results of an audit as typed data, and their page, tables and figures."""
+
+from reports.output import ReportError, read_report, write_report
+from reports.results import Report
+
+__all__ = ["Report", "ReportError", "read_report", "write_report"]

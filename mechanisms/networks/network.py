@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 from mechanisms.arrays import Array, Integers
 from mechanisms.errors import InputError, unknown
@@ -68,6 +68,13 @@ class Network:
         """The agents that `agent` talks to."""
         return self.receivers[self.senders == agent]
 
+    def hops_from(self, agent: int) -> Integers:
+        """Each agent's distance from `agent`, in links."""
+        hops: Integers = shortest_path(self.weights, unweighted=True, indices=agent).astype(
+            np.int64
+        )
+        return hops
+
     def position(self, label: str) -> int:
         """The index of the agent with this name."""
         if label not in self._positions:
@@ -86,5 +93,5 @@ class Network:
 
 def _apply(matrix: Any, values: Array) -> Array:
     trials, rows, width = values.shape
-    product: Array = matrix @ values.transpose(1, 0, 2).reshape(rows, trials * width)
-    return product.reshape(-1, trials, width).transpose(1, 0, 2)
+    product: Array = matrix @ values.transpose(1, 2, 0).reshape(rows, width * trials)
+    return product.reshape(-1, width, trials).transpose(2, 0, 1)

@@ -22,6 +22,9 @@ class Costs(Protocol):
     def take(self, trials: Integers) -> Self:
         """The batch made of these trials."""
 
+    def changed(self, part: str, trial: int, agent: int, by: float) -> Self:
+        """A copy in which `by` is added to every entry of one part of one agent's data."""
+
     def only(self, agents: Mask) -> Self:
         """A copy that holds nothing of the other agents: their gradients are zero."""
 

@@ -1,12 +1,12 @@
 """Sensor fusion: f_i(x) = ‖v_i − M_i x‖² + ω_i‖x‖²."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from mechanisms.arrays import Array, Integers, Mask
+from mechanisms.arrays import Array, Integers, Mask, trials_innermost
 
 
 @dataclass(frozen=True)
@@ -21,20 +21,16 @@ class SensorCosts:
     def hessian(self) -> Array:
         """2(MᵀM + ωI)."""
         ridge = self.regularization[..., None, None] * np.eye(self.sensor.shape[-1])
-        hessian: Array = 2 * (np.einsum("tamp,tamq->tapq", self.sensor, self.sensor) + ridge)
-        return hessian
+        gram = np.einsum("tamp,tamq->tapq", self.sensor, self.sensor)
+        return trials_innermost(2 * (gram + ridge))
 
     @cached_property
     def intercept(self) -> Array:
         """The gradient at zero, −2Mᵀv."""
-        intercept: Array = -2 * np.einsum("tamp,tam->tap", self.sensor, self.measurement)
-        return intercept
+        return trials_innermost(-2 * np.einsum("tamp,tam->tap", self.sensor, self.measurement))
 
     def gradient(self, x: Array) -> Array:
-        if x.shape[-1] > 3:
-            slope: Array = np.einsum("tapq,taq->tap", self.hessian, x)
-            return slope + self.intercept
-        gradient = self.intercept  # for short vectors, whole columns beat einsum's inner loop
+        gradient = self.intercept  # one order of summation, whatever the number of trials
         for column in range(x.shape[-1]):
             gradient = gradient + self.hessian[..., column] * x[..., column, None]
         return gradient
@@ -51,6 +47,11 @@ class SensorCosts:
         return type(self)(
             self.sensor[trials], self.measurement[trials], self.regularization[trials]
         )
+
+    def changed(self, part: str, trial: int, agent: int, by: float) -> Self:
+        values = getattr(self, part).copy()
+        values[trial, agent] += by
+        return replace(self, **{part: values})
 
     def only(self, agents: Mask) -> Self:
         return type(self)(

@@ -1,0 +1,54 @@
+"""The built-in attacks."""
+
+from collections.abc import Iterable
+
+from attacks.attack import Attack
+from attacks.gossip import GossipReconstruction
+from attacks.learned import Learned
+from attacks.paper.correlated import CorrelatedStep
+from attacks.paper.descent import Algorithm1AsPrinted, Algorithm1Step, DescentStep, TrackingStep
+from attacks.paper.encrypted import EncryptedStep
+from attacks.shadow import Shadow
+from attacks.view import View
+from attacks.whole_trace.correlated import CorrelatedWholeTrace
+from attacks.whole_trace.encrypted import EncryptedWholeTrace
+from attacks.whole_trace.shadowed import WholeTrace
+
+ATTACKS: tuple[Attack, ...] = (
+    Algorithm1Step(),
+    DescentStep(),
+    TrackingStep(),
+    CorrelatedStep(),
+    EncryptedStep(),
+    Algorithm1AsPrinted(),
+    Shadow(),
+    CorrelatedWholeTrace(),
+    EncryptedWholeTrace(),
+    WholeTrace(),
+    GossipReconstruction(),
+    Learned(),
+)
+"""Of the attacks that share a name, the first that applies is used."""
+
+SUMMARIES = {
+    "paper": "Undoes one step of a built-in mechanism's update rule, as the paper does.",
+    "paper-printed": "The paper's information set for Algorithm 1, exactly as it is printed.",
+    "shadow": "Runs the public algorithm on the messages heard, and reads the gradient from the gap.",
+    "whole-trace": "Fits the target's cost to all iterations at once, weighted by their noise.",
+    "gossip": "Solves the linear equations of gossip for agents that it does not hear.",
+    "learned": "A regressor on what was heard, fitted on other trials than those it predicts.",
+}
+
+
+def name_of(attack: Attack) -> str:
+    """What reports call an attack."""
+    return attack.name or type(attack).__name__
+
+
+def applicable(attacks: Iterable[Attack], view: View) -> list[Attack]:
+    """The first attack of each name that applies."""
+    chosen: dict[str, Attack] = {}
+    for attack in attacks:
+        if name_of(attack) not in chosen and attack.applies(view):
+            chosen[name_of(attack)] = attack
+    return list(chosen.values())

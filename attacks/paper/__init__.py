@@ -1,0 +1,1 @@
+"""The paper's attacks: each undoes one step of a known update rule."""

@@ -1,0 +1,92 @@
+"""A shadow run: the public algorithm, run by the adversary on the messages that it heard."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from attacks.view import Heard, Observation
+from mechanisms.arrays import Array
+from mechanisms.mechanism import Mechanism
+from mechanisms.simulation import Process, Setting, noisy_channel
+from mechanisms.trace import Message, Outgoing, Step
+
+
+class QuietGenerator(np.random.Generator):
+    """Gives the centre of the common distributions, so a shadow adds no noise of its own."""
+
+    def __init__(self) -> None:
+        super().__init__(np.random.PCG64(0))
+
+    def _centre(self, centre: Any, spread: Any, size: Any) -> Any:
+        super().random()  # leaves a mark that randomness was asked for
+        shape = np.broadcast(centre, spread).shape if size is None else size
+        return np.full(shape, centre, dtype=np.float64)[()]
+
+    def laplace(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return self._centre(loc, scale, size)
+
+    normal = laplace
+
+    def standard_normal(self, size: Any = None, dtype: Any = None, out: Any = None) -> Any:
+        return self._centre(0.0, 1.0, size)
+
+    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
+        return self._centre(np.add(low, high) / 2, 1.0, size)
+
+    def random(self, size: Any = None, dtype: Any = None, out: Any = None) -> Any:
+        return self._centre(0.5, 1.0, size)
+
+
+class ShadowRun:
+    """Runs a mechanism on supposed costs. What was heard replaces what it would have sent.
+
+    With no `rng` it is quiet: unheard messages arrive at their means, and the mechanism's own
+    draws are central. With one, both are random.
+    """
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        setting: Setting,
+        start: Array,
+        gradient: Callable[[Array], Array],
+        rng: np.random.Generator | None = None,
+    ) -> None:
+        self._unread: list[Heard] = []
+        self._pairs: list[tuple[int, Heard]] = []
+        self._noisy = None if rng is None else noisy_channel(rng)
+        self.process = Process(
+            mechanism,
+            setting,
+            start=start,
+            gradient=gradient,
+            channel=self._deliver,
+            rng=rng or QuietGenerator(),
+        )
+
+    def follow(self, observation: Observation) -> tuple[Step, list[tuple[Heard, Message]]]:
+        """Run one iteration. Return it, and each open message that was heard beside our own."""
+        self._unread, self._pairs = list(observation.messages), []
+        step = self.process.advance()
+        pairs = [(heard, step.messages[position]) for position, heard in self._pairs]
+        return step, [pair for pair in pairs if pair[1].readers in ("anyone", "ends")]
+
+    def _deliver(self, message: Outgoing) -> Array:
+        own = message.mean if self._noisy is None else self._noisy(message)
+        for position, heard in enumerate(self._unread):
+            if heard.name == message.name and heard.values.shape[1:] == own.shape[1:]:
+                del self._unread[position]
+                self._pairs.append((len(self.process.log.messages), heard))
+                values = np.broadcast_to(heard.values, own.shape)
+                return values if heard.known.all() else np.where(heard.known[:, None], values, own)
+        return own
+
+
+def silenced(observation: Observation) -> Observation:
+    """The same messages with every value zero, for probing how a mechanism responds."""
+    messages = tuple(
+        Heard(m.name, np.zeros((1, *m.values.shape[1:])), m.known, m.senders, m.per_link)
+        for m in observation.messages
+    )
+    return Observation(observation.iteration, messages, observation.states[:0])

@@ -1,0 +1,1 @@
+"""Attacks that fit the target's cost to every iteration at once."""

@@ -1,0 +1,38 @@
+"""What an iteration costs in processor time and in bytes."""
+
+import statistics
+import time
+
+from mechanisms.encryption.sealed import Encryption
+from mechanisms.mechanism import Mechanism
+from mechanisms.simulation import Setting, launch
+from reports.results import Cost
+
+_TIMED_ITERATIONS = 50
+_SECONDS = 1.0
+
+
+def check_cost(mechanism: Mechanism, setting: Setting, iterations: int, seed: int) -> Cost:
+    """Run one trial with real encryption at the mechanism's own key size.
+
+    The time is the median over iterations, which leaves out the making of keys in the first. A
+    broadcast counts once for each link that carries it.
+    """
+    costs, start = setting.draw(seed, 1)
+    process = launch(mechanism, setting, costs, start, seed, Encryption(seed))
+    links = len(setting.network.senders)
+    seconds: list[float] = []
+    sizes, widest = [], 0
+    while len(seconds) < min(iterations, _TIMED_ITERATIONS):
+        began = time.thread_time()
+        step = process.advance()
+        seconds.append(time.thread_time() - began)
+        sizes.append(sum(links * m.values.shape[2] * m.entry_bytes for m in step.messages))
+        widest = max([widest, *(m.entry_bytes for m in step.messages if m.ciphertexts is not None)])
+        if len(seconds) >= 3 and sum(seconds) > _SECONDS:
+            break
+    return Cost(
+        seconds=statistics.median(seconds),
+        bytes=statistics.fmean(sizes),
+        key_bits=4 * widest or None,  # a ciphertext has twice the key's bits
+    )

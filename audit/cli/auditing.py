@@ -1,0 +1,42 @@
+"""What the four auditing commands do."""
+
+import shlex
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from audit.cli.settings import settings_of
+from audit.cli.terminal import progress_display, show_report
+from audit.scenarios.kinds import plan_kind, plan_scenario
+from reports.output import require_writable
+
+
+def audit(kind: str, options: Mapping[str, Any]) -> int:
+    """Plan, run and show an audit. Return the exit status."""
+    settings, strict = settings_of(options), options["strict"]
+    notes: list[str] = []
+    if kind == "run":
+        plan, notes = plan_scenario(options["scenario"], settings)
+    elif kind == "compare":
+        checks = ["leakage", "sensitivity", "epsilon", "cost"] if strict else None
+        plan = plan_kind(kind, options["mechanisms"], {**settings, "checks": checks})
+    else:
+        plan = plan_kind(kind, [options["mechanism"]], settings)
+    require_writable(options["out"])
+
+    with progress_display() as progress:
+        from audit.execution.auditing import execute
+
+        report = execute(
+            plan,
+            out=options["out"],
+            jobs=options["jobs"],
+            command=shlex.join(["privaudit", *sys.argv[1:]]),
+            notes=notes,
+            progress=progress,
+        )
+    show_report(report, options["out"])
+    if strict and report.refuted:
+        return 1
+    # A gate must not pass a run that could not be judged.
+    return 3 if strict and any(result.undecided for result in report.results) else 0

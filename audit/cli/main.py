@@ -1,0 +1,178 @@
+"""The commands. Each imports what it needs when it runs, so that --help answers at once."""
+
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from audit.cli import options as o
+
+app = typer.Typer(
+    help="Audit the privacy of decentralized optimization. Start with: privaudit run paper-table",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"privaudit {version('privaudit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def _audit(kind: str, options: Mapping[str, Any]) -> None:
+    from audit.cli.auditing import audit
+
+    raise typer.Exit(audit(kind, options))
+
+
+@app.command()
+def run(
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")],
+    out: o.Out = o.DEFAULT_OUT,
+    strict: o.Strict = False,
+    jobs: o.Jobs = None,
+    trials: o.Trials = None,
+    iterations: o.Iterations = None,
+    seed: o.Seed = None,
+    confidence: o.Confidence = None,
+    parameters: o.Set = None,
+    delta: o.Delta = None,
+    dimension: o.Dimension = None,
+    network: o.NetworkName = None,
+    target: o.Target = None,
+    coalitions: o.Coalitions = None,
+    taps: o.Taps = None,
+    colluding: o.Colluding = False,
+    attacks: o.Attacks = None,
+    secrets: o.Secrets = None,
+    estimator: o.Estimator = None,
+    leak_map: o.LeakMap = None,
+    coalition_sweep: o.Sweep = None,
+) -> None:
+    """Run a full audit from a scenario. Options replace the scenario's values."""
+    _audit("run", locals())
+
+
+@app.command()
+def compare(
+    mechanisms: Annotated[
+        list[str], typer.Argument(metavar="MECH...", help="Built-in names, or file.py:Class.")
+    ],
+    out: o.Out = o.DEFAULT_OUT,
+    strict: o.Strict = False,
+    jobs: o.Jobs = None,
+    trials: o.Trials = None,
+    iterations: o.Iterations = None,
+    seed: o.Seed = None,
+    confidence: o.Confidence = None,
+    parameters: o.Set = None,
+    delta: o.Delta = None,
+    dimension: o.Dimension = None,
+    network: o.NetworkName = None,
+    target: o.Target = None,
+    coalitions: o.Coalitions = None,
+    taps: o.Taps = None,
+    colluding: o.Colluding = False,
+    attacks: o.Attacks = None,
+    secrets: o.Secrets = None,
+    estimator: o.Estimator = None,
+    leak_map: o.LeakMap = None,
+    coalition_sweep: o.Sweep = None,
+) -> None:
+    """Show leakage, accuracy and cost side by side. With --strict, check the claims too."""
+    _audit("compare", locals())
+
+
+def _claim_command(kind: str, summary: str) -> None:
+    @app.command(kind, help=summary)
+    def command(
+        mechanism: o.MechanismName,
+        out: o.Out = o.DEFAULT_OUT,
+        strict: Annotated[bool, typer.Option("--strict", hidden=True)] = True,
+        jobs: o.Jobs = None,
+        trials: o.Trials = None,
+        iterations: o.Iterations = None,
+        seed: o.Seed = None,
+        confidence: o.Confidence = None,
+        parameters: o.Set = None,
+        delta: o.Delta = None,
+        dimension: o.Dimension = None,
+        network: o.NetworkName = None,
+        pairs: o.Pairs = None,
+    ) -> None:
+        _audit(kind, locals())
+
+
+_claim_command("sensitivity", "Measure Δ(k) against the claimed bound. Exits with 1 if it fails.")
+_claim_command("verify", "Test the claimed ε by replay and by attack. Exits with 1 if it is false.")
+
+
+@app.command()
+def init(
+    file: Annotated[
+        Path, typer.Argument(help="A .toml name gets a scenario, and a .py name a mechanism.")
+    ] = Path("scenario.toml"),
+    attack: Annotated[bool, typer.Option("--attack", help="Write an attack instead.")] = False,
+) -> None:
+    """Write a commented scenario, mechanism or attack to start from."""
+    from audit.cli.starting import write_starter
+
+    write_starter(file, attack)
+
+
+@app.command("list")
+def list_built_in() -> None:
+    """Show the built-in mechanisms, attacks, presets and networks."""
+    from audit.cli.starting import show_built_in
+
+    show_built_in()
+
+
+@app.command()
+def render(
+    report: Annotated[Path, typer.Argument(metavar="REPORT.json", help="A saved report.")],
+    out: o.Out = o.DEFAULT_OUT,
+) -> None:
+    """Draw a saved report again. Nothing is run."""
+    from audit.cli.terminal import show_report
+    from reports.output import read_report, require_writable, write_report
+
+    saved = read_report(report)
+    require_writable(out)
+    write_report(saved, out)
+    show_report(saved, out)
+
+
+def main() -> None:
+    """Exit with 0 when done, 1 for a refuted claim, 2 for bad input and 3 for any other failure."""
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")  # a terminal without Greek must not stop an audit
+    try:
+        app(prog_name="privaudit")
+    except Exception as error:
+        if os.environ.get("PRIVAUDIT_TRACEBACK"):
+            import traceback
+
+            traceback.print_exc()
+        from audit.cli.terminal import show_failure
+
+        sys.exit(show_failure(error))

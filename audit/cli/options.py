@@ -1,0 +1,102 @@
+"""The options that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+DEFAULT_OUT = Path("privaudit-report")
+_SIZE, _SETTING, _THREAT = "Size of the audit", "What is audited", "Adversaries and attacks"
+
+MechanismName = Annotated[
+    str, Argument(metavar="MECH", help="A built-in name, or path/to/file.py:Class.")
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the report.")]
+Strict = Annotated[bool, Option("--strict", help="Exit with 1 if a claim is refuted.")]
+Jobs = Annotated[int | None, Option(min=1, help="Worker processes. Default: every core.")]
+
+Trials = Annotated[int | None, Option(help="Independent runs.", rich_help_panel=_SIZE)]
+Iterations = Annotated[int | None, Option(help="Iterations of each run.", rich_help_panel=_SIZE)]
+Seed = Annotated[int | None, Option(help="Decides all randomness.", rich_help_panel=_SIZE)]
+Confidence = Annotated[
+    float | None, Option(help="Of bounds and floors. Default: 0.95.", rich_help_panel=_SIZE)
+]
+
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="A mechanism parameter.", rich_help_panel=_SETTING),
+]
+Delta = Annotated[
+    float | None,
+    Option(help="The most that one agent's gradient may change, in L1.", rich_help_panel=_SETTING),
+]
+Dimension = Annotated[int | None, Option(help="The length of a state.", rich_help_panel=_SETTING)]
+NetworkName = Annotated[
+    str | None,
+    Option(
+        "--network",
+        help="complete:3, ring:8, ... (see `privaudit list`), or a GraphML or GML file.",
+        rich_help_panel=_SETTING,
+    ),
+]
+Pairs = Annotated[
+    list[str] | None,
+    Option(
+        "--pair",
+        metavar="AGENT,PART,BY",
+        help="Also replay a change to an agent's measurement, sensor or regularization.",
+        rich_help_panel=_SETTING,
+    ),
+]
+
+Target = Annotated[str | None, Option(help="The agent under attack.", rich_help_panel=_THREAT)]
+Coalitions = Annotated[
+    list[str] | None,
+    Option(
+        "--coalition",
+        metavar="A,B,...",
+        help="A coalition's members. Default: the target's neighbours.",
+        rich_help_panel=_THREAT,
+    ),
+]
+Taps = Annotated[
+    list[str] | None,
+    Option(
+        "--tap",
+        metavar="A,B",
+        help="A link that the eavesdropper hears. Default: all.",
+        rich_help_panel=_THREAT,
+    ),
+]
+Colluding = Annotated[
+    bool,
+    Option(
+        "--colluding", help="Coalitions hear what the eavesdropper does.", rich_help_panel=_THREAT
+    ),
+]
+Attacks = Annotated[
+    list[str] | None,
+    Option(
+        "--attack",
+        help="Run only the built-in attacks named, or add file.py:Class.",
+        rich_help_panel=_THREAT,
+    ),
+]
+Secrets = Annotated[
+    list[str] | None,
+    Option("--secret", help="gradient or data. Default: both.", rich_help_panel=_THREAT),
+]
+Estimator = Annotated[str | None, Option(help="ksg (ours) or npeet.", rich_help_panel=_THREAT)]
+LeakMap = Annotated[
+    bool | None,
+    Option("--leak-map/--no-leak-map", help="Attack every agent.", rich_help_panel=_THREAT),
+]
+Sweep = Annotated[
+    int | None,
+    Option(
+        "--coalition-sweep",
+        metavar="SIZE",
+        help="Search for the worst coalition of each size up to this.",
+        rich_help_panel=_THREAT,
+    ),
+]

@@ -1,0 +1,54 @@
+"""Turns the text of options into a scenario's keys."""
+
+import csv
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from mechanisms.errors import InputError
+
+_NOT_SETTINGS = {"kind", "scenario", "mechanism", "mechanisms", "out", "jobs", "strict"}
+
+
+def settings_of(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A command's options as keys. Most have the key's own name."""
+    settings = {key: value for key, value in options.items() if key not in _NOT_SETTINGS}
+    settings["parameters"] = dict(map(_parameter, settings.pop("parameters", None) or ()))
+    settings["pairs"] = [_pair(text) for text in settings.get("pairs") or ()]
+    coalitions = [_names(text) for text in settings.pop("coalitions", None) or ()]
+    taps = [_link(text) for text in settings.pop("taps", None) or ()] or None
+    colluding = settings.pop("colluding", False)
+    if coalitions or taps or colluding:
+        extra = {"taps": taps, "eavesdrops": taps is None} if colluding else {}
+        settings["adversaries"] = [{"kind": "eavesdropper", "taps": taps}] + [
+            {"kind": "coalition", "members": members, **extra} for members in coalitions or [None]
+        ]
+    return settings
+
+
+def _parameter(text: str) -> tuple[str, object]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise InputError(f"--set needs NAME=VALUE, as in epsilon=2; got {text!r}")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, value
+
+
+def _names(text: str) -> list[str]:
+    """Names between commas. One that holds a comma goes in double quotes."""
+    line = " ".join(text.splitlines())
+    return [name.strip() for name in next(csv.reader([line], skipinitialspace=True), [])]
+
+
+def _link(text: str) -> list[str]:
+    if len(ends := _names(text)) != 2:
+        raise InputError(f"--tap needs the two ends of a link, as in 1,2; got {text!r}")
+    return ends
+
+
+def _pair(text: str) -> dict[str, str]:
+    if len(parts := _names(text)) != 3:
+        raise InputError(f"--pair needs AGENT,PART,BY, as in 1,sensor,0.1; got {text!r}")
+    return dict(zip(("agent", "change", "by"), parts, strict=True))

@@ -1,0 +1,64 @@
+"""`init` and `list`: what a new user starts from."""
+
+import inspect
+import re
+from importlib.resources import files
+from pathlib import Path
+
+from rich.table import Table
+
+from attacks.catalog import SUMMARIES
+from audit.cli.terminal import console
+from audit.scenarios.files import presets
+from audit.scenarios.loading import installed
+from audit.scenarios.parameters import parameters_of
+from mechanisms.catalog import MECHANISMS
+from mechanisms.errors import InputError
+from mechanisms.networks.generated import FORMS
+
+
+def write_starter(file: Path, attack: bool) -> None:
+    """Write a starter, and never over an existing file."""
+    named = {"scenario": "scenario.toml", "mechanism": "mine.py", "attack": "my_attack.py"}
+    attack = attack or str(file) == "attack"
+    file = Path(named.get(str(file), file))
+    if file.suffix not in (".py", ".toml") or (attack and file.suffix != ".py"):
+        wanted = ".py" if attack else ".toml for a scenario, or in .py for a mechanism"
+        raise InputError(f"the file's name must end in {wanted}; got {str(file)!r}")
+    kind = "attack.py" if attack else "mechanism.py" if file.suffix == ".py" else "scenario.toml"
+    text = (files("audit.scenarios") / "starters" / f"{kind}.txt").read_text(encoding="utf-8")
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("x", encoding="utf-8") as starter:
+            starter.write(text.replace("{file}", re.sub(r'["\\\n]', "_", file.name)))
+    except FileExistsError:
+        raise InputError(f"{file} already exists, and was left as it is") from None
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}") from None
+    command = text[text.index("privaudit ") :].split("\n")[0].removesuffix('"""')
+    print(f"Wrote {file}. Next: {command.replace('{file}', str(file))}")
+
+
+def show_built_in() -> None:
+    """Print the names that commands and scenarios accept."""
+    mechanisms = {}
+    for name, cls in MECHANISMS.items():
+        parameters = " ".join(f"{key}={value}" for key, value in parameters_of(cls()).items())
+        summary = (inspect.getdoc(cls) or "").split("\n")[0]
+        mechanisms[name] = f"{summary}\n{parameters}".strip()
+    sections = {
+        "Mechanisms": mechanisms
+        | dict.fromkeys(installed("mechanism"), "From an installed package."),
+        "Attacks": SUMMARIES | dict.fromkeys(installed("attack"), "From an installed package."),
+        "Presets": {name: preset["title"] for name, preset in presets().items()},
+        "Networks": FORMS | {"a file": "NAME.graphml or NAME.gml"},
+    }
+    screen = console()
+    for title, rows in sections.items():
+        table = Table.grid(padding=(0, 2))
+        table.add_column(style="cyan", min_width=21, no_wrap=True)
+        for row in rows.items():
+            table.add_row(*row)
+        screen.print(f"\n{title}", style="bold")
+        screen.print(table)
+    screen.print("\nA rule marked 'reconstructed' has not been checked against its authors' paper.")

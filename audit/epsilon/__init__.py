@@ -1,0 +1,1 @@
+"""The verdict on a claimed ε: by replay, and by attack."""

@@ -1,0 +1,147 @@
+"""Tells P from P′ by learning, for a mechanism whose noise has no declared density."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from attacks.adversary import EAVESDROPPER
+from attacks.shadow_run import ShadowRun
+from attacks.view import Listener
+from audit.epsilon.likelihood import batches
+from audit.replay.lockstep import ROUNDING, side_of
+from audit.replay.pairs import Contest
+from audit.replay.search import Search
+from audit.scenarios.pair import Pair
+from mechanisms.arrays import Array
+from mechanisms.randomness import derive_seed, stream
+from mechanisms.simulation import noisy_channel
+
+_PILOT_TRIALS = 200
+_ROWS, _COLUMNS, _MESSAGES = 3, 4, 10
+"""How much of the trace is given to the models entry by entry. Two sums cover all of it."""
+
+
+@dataclass(frozen=True)
+class _Heard:
+    """A message less P's quiet shadow of it, and the same for P′'s shadow."""
+
+    key: tuple[int, int]
+    residual: Array
+    shift: Array
+    resolution: float
+
+
+class Distinguisher:
+    """Features of what an eavesdropper hears on one pair, and models fitted on them.
+
+    A pilot finds each entry's spread, and which messages P′ moves most. Residuals are divided by
+    that spread, so a draw that is reused at any scale cancels in their differences.
+    """
+
+    def __init__(self, search: Search, pair: Pair) -> None:
+        self._search, self.pair = search, pair
+        self.iterations = search.iterations
+        self._spread: dict[tuple[int, int], Array] = {}
+        self._rows: dict[tuple[int, int], np.ndarray] = {}
+        signal: dict[tuple[int, int], float] = {}
+        for heard in self._listen(_PILOT_TRIALS, derive_seed(search.seed, "pilot"), False):
+            shift = np.sqrt((heard.shift**2).mean(axis=0))
+            # A spread far above rounding, with features rounded later, hides the last bits.
+            floor = np.maximum(1e-3 * shift, 1e7 * heard.resolution + 1e-140)
+            self._spread[heard.key] = spread = np.maximum(heard.residual.std(axis=0), floor)
+            by_row = ((shift / spread) ** 2).sum(axis=1)
+            self._rows[heard.key] = np.argsort(-by_row, kind="stable")[:_ROWS]
+            signal[heard.key] = float(by_row.sum())
+        keys = list(signal)
+        strongest = sorted(keys, key=signal.__getitem__, reverse=True)[: _MESSAGES // 2]
+        self._detailed = sorted({*keys[: _MESSAGES // 2], *strongest})
+        by_iteration = np.bincount([k for k, _ in keys], list(signal.values()), 2)[1:]
+        needed = max([horizon(by_iteration), *(k for k, _ in self._detailed)])
+        self.iterations = min(needed, search.iterations)
+
+    def _listen(self, trials: int, seed: int, primed: bool) -> Iterator[_Heard]:
+        search, network = self._search, self._search.setting.network
+        contest = Contest(search.setting, [self.pair], search.seed, copies=trials)
+        own_seed = derive_seed(seed, primed)
+        channel = noisy_channel(stream(own_seed, "noise"))
+        process = side_of(search.mechanism, contest, primed, own_seed)(channel)
+        listener = Listener(EAVESDROPPER, network)
+
+        def shadow(side: bool) -> ShadowRun:
+            return ShadowRun(
+                search.mechanism, search.setting, contest.start, lambda x: contest.gradient(x, side)
+            )
+
+        shadows = shadow(False), shadow(True)
+        for k in range(1, self.iterations + 1):
+            seen = listener.observe(process.advance())
+            ours, theirs = (
+                [(heard, own) for heard, own in run.follow(seen)[1] if heard.known.all()]
+                for run in shadows
+            )
+            for place, ((heard, own), (_, other)) in enumerate(zip(ours, theirs, strict=False)):
+                if own.form == other.form:
+                    # Shadows that draw outside run.rng are noisy, and their gap means nothing.
+                    shift = (other.mean - own.mean) * (not search.conduct.unseeded)
+                    resolution = ROUNDING * float(np.abs(heard.values[:50]).max())
+                    yield _Heard((k, place), heard.values - own.mean, shift, resolution)
+
+    def features(self, trials: int, purpose: str, primed: bool) -> Array:
+        """One row for each sampled trace. The first two columns are sums over the whole trace."""
+        sizes = batches(self._search, trials, purpose)
+        return np.vstack([self._batch(size, seed, primed) for size, seed in sizes])
+
+    def _batch(self, trials: int, seed: int, primed: bool) -> Array:
+        sums = np.zeros((trials, 2))
+        blocks = {
+            key: np.zeros((trials, *self._spread[key][self._rows[key], :_COLUMNS].shape))
+            for key in self._detailed
+        }
+        for heard in self._listen(trials, seed, primed):
+            spread = self._spread.get(heard.key)
+            if spread is None or spread.shape != heard.residual.shape[1:]:
+                continue
+            rows = self._rows[heard.key]
+            residual, shift = (v[:, rows] / spread[rows] for v in (heard.residual, heard.shift))
+            sums[:, 0] += np.einsum("tij->t", np.abs(residual - shift) - np.abs(residual))
+            sums[:, 1] += np.einsum("tij->t", shift * (shift / 2 - residual))
+            if heard.key in blocks:
+                in_order = np.argsort(rows)
+                blocks[heard.key] = residual[:, in_order, :_COLUMNS]
+        columns, previous = [sums], {}
+        for key, block in blocks.items():
+            columns += [block, np.diff(block, axis=1), np.diff(block, axis=2)]
+            kin = (key[1], block.shape)
+            if kin in previous:
+                columns.append(block - previous[kin])
+            previous[kin] = block
+        table = np.hstack([column.reshape(trials, -1) for column in columns])
+        return np.round(np.clip(table, -1e9, 1e9), 5)
+
+
+def fit_scores(plain: Array, primed: Array) -> dict[str, Callable[[Array], Array]]:
+    """Candidate scores, each larger for traces that look like P's."""
+    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    from sklearn.ensemble import HistGradientBoostingClassifier
+
+    table = np.vstack([plain, primed])
+    labels = np.arange(len(table)) < len(plain)
+    trees = HistGradientBoostingClassifier(
+        max_iter=30, learning_rate=0.2, max_leaf_nodes=8, early_stopping=False, random_state=0
+    ).fit(table, labels)
+    # A little jitter keeps the direction in which neither class varies, which is the best one.
+    jitter = 1e-3 * stream(0, "jitter").standard_normal(table.shape)
+    linear = LinearDiscriminantAnalysis(tol=1e-8).fit(table + jitter, labels)
+    return {
+        "a Laplace-shaped sum of residuals": lambda features: features[:, 0],
+        "a Gaussian-shaped sum of residuals": lambda features: features[:, 1],
+        "a linear discriminant": linear.decision_function,
+        "boosted trees": trees.decision_function,
+    }
+
+
+def horizon(signal: Array) -> int:
+    """How many iterations hold 99.9% of the signal, or enough for certainty, with a few to spare."""
+    total = np.cumsum(signal)
+    return min(int(np.searchsorted(total, min(0.999 * total[-1], 1000))) + 5, len(signal))

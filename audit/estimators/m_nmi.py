@@ -1,0 +1,168 @@
+"""M-NMI: the largest mutual information over a run, as a share of the estimator's ceiling."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from audit.estimators.information import Information, estimate
+from audit.estimators.ksg import Estimator, ceiling
+from audit.estimators.samples import Sample, as_table, prepare
+from mechanisms.arrays import Array
+from mechanisms.randomness import stream
+
+_NULLS = 40
+"""How many estimates under independence set a noise floor."""
+_FEW_COLUMNS = 3
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An estimate, and the scalar part of the secret and the features that gave it."""
+
+    information: Information
+    secret: Array
+    features: Array
+
+
+class Meter:
+    """Measures how much a guess tells of a secret. Recent answers are remembered."""
+
+    def __init__(self, estimator: Estimator, trials: int, seed: int) -> None:
+        self.ceiling = ceiling(trials)
+        self._estimator, self._trials, self._seed = estimator, trials, seed
+        self._known: dict[tuple[bytes, bytes], Reading] = {}
+
+    def read(self, secret: Array, guess: Array) -> Reading:
+        """The information in the most exposed direction of a secret shaped (trials, dimension).
+
+        Raises:
+            ValueError: The guess is not finite.
+        """
+        key = (secret.tobytes(), guess.tobytes())
+        if key not in self._known:
+            if len(self._known) >= 16:
+                del self._known[next(iter(self._known))]
+            as_table("the guess", guess.reshape(len(guess), -1))
+            readings = [self._read(*candidate) for candidate in _candidates(secret, guess)]
+            self._known[key] = max(readings, key=lambda reading: reading.information.nats)
+        return self._known[key]
+
+    def _read(self, secret: Array, features: Array) -> Reading:
+        x, y = prepare("x", secret, standardize=True), prepare("y", features, standardize=True)
+        return Reading(estimate(x, y, estimator=self._estimator), secret, features)
+
+    def null(self, secret: Array, guess: Array, draw: int) -> float:
+        """The same statistic with the secret's trials shuffled, which makes it independent."""
+        shuffled = secret[stream(self._seed, "null", draw).permutation(self._trials)]
+        return self.read(shuffled, guess).information.nats
+
+    def standard_error(self, reading: Reading) -> float:
+        """From estimates on disjoint parts, whose variance goes as 1/size.
+
+        This follows Holmes and Nemenman (2019). A bootstrap would repeat rows, which a
+        nearest-neighbour estimator reads as dependence.
+        """
+        x, y = prepare("x", reading.secret, True), prepare("y", reading.features, True)
+        variances = []
+        for parts in (4, 6, 8, 10):
+            order = stream(self._seed, "parts", parts).permutation(self._trials)
+            if self._trials >= 8 * parts:
+                estimates = [
+                    estimate(Sample(x.values[rows], None), Sample(y.values[rows], None)).nats
+                    for rows in np.array_split(order, parts)
+                ]
+                variances += [np.var(estimates, ddof=1) / parts] * (parts - 1)
+        return float(np.sqrt(np.mean(variances)))
+
+
+@dataclass
+class Curve:
+    """One attack's estimates over a run, with what its maximum and its noise floor need."""
+
+    nats: dict[int, float] = field(default_factory=dict)
+    guesses: int = 0
+    best: Reading | None = None
+    best_iteration: int = 0
+    best_pair: tuple[Array, Array] = (np.empty(0), np.empty(0))
+    _nulls: list[float] = field(default_factory=list)
+
+    def add(self, meter: Meter, iteration: int, secret: Array, guess: Array) -> None:
+        """Score one guess."""
+        reading = meter.read(secret, guess)
+        nats = reading.information.nats
+        self.nats[iteration] = max(nats, self.nats.get(iteration, -np.inf))
+        self.guesses += 1
+        if self.best is None or nats > self.best.information.nats:
+            self.best, self.best_iteration, self.best_pair = reading, iteration, (secret, guess)
+
+    def noise_floor(self, meter: Meter, guesses: int, confidence: float) -> float:
+        """In nats, the level that the largest of `guesses` estimates passes only by chance.
+
+        Shuffling gives the mean and spread of one estimate under independence. Student's t, with
+        Bonferroni's correction, extends that to the largest of many.
+        """
+        if not self._nulls:
+            self._nulls = [meter.null(*self.best_pair, draw) for draw in range(_NULLS)]
+        quantile = stdtrit(_NULLS - 1, 1 - (1 - confidence) / guesses) * np.sqrt(1 + 1 / _NULLS)
+        return float(np.mean(self._nulls) + quantile * np.std(self._nulls, ddof=1))
+
+    def interval(self, meter: Meter, guesses: int, confidence: float) -> tuple[float, float]:
+        """In nats. Its lower end allows for the maximum having been picked from `guesses`."""
+        assert self.best is not None
+        nats, error = self.best.information.nats, meter.standard_error(self.best)
+        tail = (1 - confidence) / 2
+        low, high = nats + ndtri(tail / guesses) * error, nats - ndtri(tail) * error
+        return float(low), float(min(high, meter.ceiling))
+
+
+def _candidates(secret: Array, guess: Array) -> list[tuple[Array, Array]]:
+    """Low-dimensional pairs that stand for a large one, which the estimator would understate."""
+    trials, dimension = secret.shape
+    flat = guess.reshape(trials, -1)
+    if dimension == 1 and flat.shape[1] <= _FEW_COLUMNS:
+        return [(secret, flat)]
+    direction, fitted = _most_predictable(secret, flat)
+    found = [(direction, fitted)]
+    if dimension == 1:
+        return [(secret, fitted), (secret, flat[:, :_FEW_COLUMNS])]
+    aligned = guess.ndim > 1 and guess.shape[1] == dimension
+    parts = guess.reshape(trials, dimension, -1) if aligned else np.stack([flat] * dimension, 1)
+    if parts.shape[2] <= _FEW_COLUMNS:
+        axes = list(range(dimension))
+        if dimension > 3:
+            axes.sort(key=lambda axis: relative_error(secret[:, [axis]], parts[:, axis])[0])
+        found += [(secret[:, [axis]], parts[:, axis]) for axis in axes[:3]]
+    return found
+
+
+def _basis(columns: Array) -> Array:
+    """An orthonormal basis for the centred columns."""
+    centred = columns - columns.mean(axis=0)
+    centred = centred / np.maximum(np.abs(centred).max(axis=0), 1e-300)
+    left, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    basis: Array = left[:, sizes > 1e-10 * max(sizes[0], 1.0)]
+    return basis
+
+
+def _most_predictable(secret: Array, features: Array) -> tuple[Array, Array]:
+    """The first pair of canonical variates."""
+    ours, theirs = _basis(secret), _basis(features)
+    if not (ours.size and theirs.size):
+        return secret[:, :1], np.zeros((len(secret), 1))
+    left, _, right = np.linalg.svd(ours.T @ theirs, full_matrices=False)
+    # A projection would give equal rows slightly different values, and hide that they are tied.
+    return np.round(ours @ left[:, :1], 14), np.round(theirs @ right[:1].T, 14)
+
+
+def relative_error(secret: Array, guess: Array) -> tuple[float, Array]:
+    """The error of the best linear read-out of a guess, over that of guessing the mean.
+
+    Each trial's value is read out by a fit that leaves it out. Those values are returned too.
+    """
+    basis = _basis(guess.reshape(len(guess), -1))
+    centred = secret - secret.mean(axis=0)
+    leverage = 1 / len(secret) + (basis**2).sum(axis=1, keepdims=True)
+    errors = (centred - basis @ (basis.T @ centred)) / np.maximum(1 - leverage, 1e-12)
+    total = float((centred**2).sum())
+    return float(np.sqrt((errors**2).sum() / total)) if total else 1.0, secret - errors

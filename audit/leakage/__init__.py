@@ -1,0 +1,1 @@
+"""Runs attacks on a trace, and scores their guesses against the secrets."""

@@ -1,0 +1,1 @@
+"""Runs adjacent problems in lock step on the same messages."""

@@ -1,0 +1,1 @@
+"""What to audit: the scenario format, presets, and what their names refer to."""

@@ -1,0 +1,71 @@
+"""What each kind of audit asks for, whether from Python or from the command line."""
+
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from audit.scenarios.files import read_scenario
+from audit.scenarios.loading import split_reference
+from audit.scenarios.overrides import override
+from audit.scenarios.parameters import parameters_of
+from audit.scenarios.plan import Plan, is_network_file, make_plan
+from audit.scenarios.scenario import parse_scenario
+from mechanisms.catalog import MECHANISMS
+from mechanisms.errors import InputError
+from mechanisms.mechanism import Mechanism
+
+# Claims are checked in two dimensions, since faults between coordinates cannot show in one.
+_CLAIMS = {"trials": 500, "iterations": 1000, "problem": {"dimension": 2}}
+KINDS: dict[str, dict[str, Any]] = {
+    "compare": {"title": "Mechanisms compared", "checks": ["leakage", "cost"]},
+    "sensitivity": {"title": "Sensitivity check", "checks": ["sensitivity"], **_CLAIMS},
+    "verify": {"title": "Is the claimed ε true?", "checks": ["sensitivity", "epsilon"], **_CLAIMS},
+}
+
+
+def plan_scenario(name: str, settings: Mapping[str, Any]) -> tuple[Plan, list[str]]:
+    """The plan of a file or preset, and notes on reading it. `trials` sets the attack's too."""
+    data, folder, notes = read_scenario(name)
+    settings = {key: value for key, value in settings.items() if value is not None}
+    if isinstance(settings.get("trials"), int) and settings["trials"] >= 10:
+        settings.setdefault("attack_trials", settings["trials"])
+    if folder != Path():  # paths in the file start from its folder, and these from ours
+        if is_network_file(settings.get("network", "")):
+            settings["network"] = str(Path(settings["network"]).resolve())
+        settings["attacks"] = [
+            str(Path(attack).absolute()) if split_reference(attack) else attack
+            for attack in settings.get("attacks", ())
+        ]
+    return make_plan(override(parse_scenario(data, name), settings, folder), folder), notes
+
+
+def plan_kind(
+    kind: str, mechanisms: Sequence[str | Mechanism], settings: Mapping[str, Any]
+) -> Plan:
+    """The plan of `compare`, `sensitivity` or `verify`. For `verify`, trials are the attack's."""
+    settings = {key: value for key, value in settings.items() if value is not None}
+    if kind == "verify" and "trials" in settings:
+        settings["attack_trials"] = settings.pop("trials")
+    given = {place: m for place, m in enumerate(mechanisms) if not isinstance(m, str)}
+    if given and settings.get("parameters"):
+        raise InputError("parameters are for mechanisms given by name; set an object's own fields")
+    specs = [{"name": m} if isinstance(m, str) else _spec(m) for m in mechanisms]
+    scenario = parse_scenario({**KINDS[kind], "mechanisms": specs})
+    return make_plan(override(scenario, settings, Path()), given=given)
+
+
+def _spec(mechanism: object) -> dict[str, Any]:
+    """A mechanism object as a scenario would name it."""
+    if not isinstance(mechanism, Mechanism):
+        hint = f"; did you mean {mechanism.__name__}()?" if isinstance(mechanism, type) else ""
+        raise InputError(f"expected a Mechanism or its name, got {mechanism!r}{hint}")
+    cls = type(mechanism)
+    name = next((name for name, known in MECHANISMS.items() if known is cls), None)
+    if name is None:
+        try:
+            name = f"{os.path.relpath(inspect.getfile(cls))}:{cls.__name__}"
+        except (TypeError, OSError, ValueError):  # defined at a prompt
+            name = cls.__name__
+    return {"name": name, "parameters": parameters_of(mechanism)}

@@ -1,0 +1,51 @@
+"""Applies options and keyword arguments on top of a scenario's keys."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from audit.scenarios.parameters import fields_of, plain
+from audit.scenarios.plan import mechanism_class
+from audit.scenarios.scenario import Scenario, parse_scenario
+from mechanisms.errors import InputError, unknown
+
+_CHANGE_THE_EXPERIMENT = {
+    "delta",
+    "network",
+    "dimension",
+    "problem",
+    "parameters",
+    "target",
+    "adversaries",
+}
+
+
+def override(scenario: Scenario, settings: Mapping[str, Any], folder: Path) -> Scenario:
+    """Replace keys. `dimension` is the problem's; `parameters` go to each mechanism that has them.
+
+    A paper's figures are dropped once the experiment is no longer the paper's.
+    """
+    changes = {key: value for key, value in settings.items() if value not in (None, [], {})}
+    data = scenario.model_dump()
+    if changed := sorted(_CHANGE_THE_EXPERIMENT & changes.keys()):
+        if any(spec.published for spec in scenario.mechanisms):
+            data["notes"] = [
+                f"The published figures are not shown, since this run changes: {', '.join(changed)}."
+            ]
+        for spec in data["mechanisms"]:
+            spec["published"] = None
+            if "adversaries" in changes:
+                spec["adversaries"] = None
+    for key, value in changes.pop("parameters", {}).items():
+        known = [fields_of(mechanism_class(spec["name"], folder)) for spec in data["mechanisms"]]
+        if not any(key in fields for fields in known):
+            names = dict.fromkeys(name for fields in known for name in fields)
+            raise InputError(unknown("parameter", key, names))
+        for spec, fields in zip(data["mechanisms"], known, strict=True):
+            if key in fields:
+                spec["parameters"][key] = plain(value)
+    dimension = changes.pop("dimension", None)
+    data |= changes
+    if dimension is not None:
+        data["problem"] = {**data["problem"], "dimension": dimension}
+    return parse_scenario(data)

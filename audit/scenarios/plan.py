@@ -1,0 +1,172 @@
+"""Resolves a scenario's names and checks it, before any real work starts."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from attacks.adversary import Adversary
+from attacks.attack import Attack
+from attacks.catalog import ATTACKS, SUMMARIES, name_of
+from audit.replay.pairs import INSTANCES
+from audit.scenarios.loading import find_class
+from audit.scenarios.network_file import SUFFIXES, read_network
+from audit.scenarios.parameters import build, parameters_of
+from audit.scenarios.scenario import MechanismSpec, Scenario
+from audit.scenarios.threats import resolve_threat
+from mechanisms.catalog import MECHANISMS
+from mechanisms.errors import DivergedError, InputError, blame
+from mechanisms.mechanism import Mechanism
+from mechanisms.networks.generated import generate
+from mechanisms.networks.network import Network
+from mechanisms.problems.sensor_fusion import SensorFusion
+from mechanisms.simulation import Setting, launch, read_claim
+from reports.results import Threat
+
+
+@dataclass(frozen=True)
+class Row:
+    """One mechanism of a scenario, with the adversaries that it faces."""
+
+    spec: MechanismSpec
+    label: str
+    mechanism: Mechanism
+    threats: dict[Adversary, Threat]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A scenario that is ready to run. `folder` is where its paths start from."""
+
+    scenario: Scenario
+    folder: Path
+    setting: Setting
+    target: int
+    rows: list[Row]
+    attacks: list[Attack]
+
+
+def make_plan(
+    scenario: Scenario, folder: Path = Path(), given: Mapping[int, Mechanism] | None = None
+) -> Plan:
+    """`given` holds mechanisms that are already built, by their place in the scenario."""
+    network = _network(scenario, folder)
+    problem = SensorFusion(**scenario.problem.model_dump(exclude={"kind"}))
+    setting = Setting(network, problem, scenario.delta)
+    target = 0 if scenario.target is None else network.position(scenario.target)
+    _check_pairs(scenario, network)
+    _check_memory(scenario, network)
+    mechanisms = [
+        (given or {}).get(place) or _mechanism(spec, folder)
+        for place, spec in enumerate(scenario.mechanisms)
+    ]
+    rows = []
+    labels = _labels(scenario.mechanisms, mechanisms)
+    for spec, label, mechanism in zip(scenario.mechanisms, labels, mechanisms, strict=True):
+        specs = spec.adversaries or scenario.adversaries
+        threats = dict(resolve_threat(adversary, network, target) for adversary in specs)
+        _try_out(mechanism, setting, scenario)
+        rows.append(Row(spec, label, mechanism, threats))
+    return Plan(scenario, folder, setting, target, rows, _attacks(scenario.attacks, folder))
+
+
+def mechanism_class(name: str, folder: Path) -> type[Mechanism]:
+    """The class that a mechanism's name refers to."""
+    return find_class(name, Mechanism, MECHANISMS, folder)  # type: ignore[type-abstract]
+
+
+def is_network_file(network: str) -> bool:
+    """Whether a scenario's `network` names a file."""
+    return network.lower().endswith(SUFFIXES)
+
+
+def _mechanism(spec: MechanismSpec, folder: Path) -> Mechanism:
+    return build(mechanism_class(spec.name, folder), spec.name, spec.parameters)
+
+
+def _network(scenario: Scenario, folder: Path) -> Network:
+    if is_network_file(scenario.network):
+        return read_network(folder / scenario.network)
+    if (folder / scenario.network).is_file():
+        raise InputError(f"{scenario.network}: a network file must end in {' or '.join(SUFFIXES)}")
+    return generate(scenario.network, scenario.seed)
+
+
+def _attacks(names: Sequence[str], folder: Path) -> list[Attack]:
+    """The built-in attacks that are named, or all of them if none is, and then the user's."""
+    chosen = [attack for attack in ATTACKS if attack.name in names] or list(ATTACKS)
+    for name in dict.fromkeys(names):
+        if name not in SUMMARIES:
+            cls = find_class(name, Attack, SUMMARIES, folder)  # type: ignore[type-abstract]
+            try:
+                attack = cls()
+            except Exception as error:
+                raise blame(error, cls.__new__(cls)) from error
+            if name_of(attack) in {*SUMMARIES, *map(name_of, chosen)}:
+                raise InputError(f"{name}: there is already an attack called {name_of(attack)!r}")
+            chosen.append(attack)
+    return chosen
+
+
+def _labels(specs: Sequence[MechanismSpec], mechanisms: Sequence[Mechanism]) -> list[str]:
+    """A row's own label, or else its name and the parameters that set it apart from its kin."""
+    parameters = [parameters_of(mechanism) for mechanism in mechanisms]
+    labels, seen = [], Counter[str]()
+    for spec, own in zip(specs, parameters, strict=True):
+        kin = [p for other, p in zip(specs, parameters, strict=True) if other.name == spec.name]
+        apart = [
+            f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
+            for key, value in own.items()
+            if key in spec.parameters and any(p.get(key) != value for p in kin)
+        ]
+        name = spec.name.rpartition(":")[2]
+        label = spec.label or (f"{name} ({', '.join(apart)})" if apart else name)
+        seen[label] += 1
+        labels.append(label if seen[label] == 1 else f"{label} [{seen[label]}]")
+    return labels
+
+
+def _try_out(mechanism: Mechanism, setting: Setting, scenario: Scenario) -> None:
+    """A few iterations of a few trials, so that most faults in a mechanism show at once."""
+    read_claim(mechanism, setting.delta)
+    process = launch(mechanism, setting, *setting.draw(scenario.seed, 5), scenario.seed)
+    with suppress(DivergedError):
+        for _ in range(min(scenario.iterations, 3)):
+            process.advance()
+
+
+def _check_pairs(scenario: Scenario, network: Network) -> None:
+    for pair in scenario.pairs:
+        network.position(pair.agent)
+        if len(pair.direction) > scenario.problem.dimension:
+            raise InputError(
+                f"a pair's direction has {len(pair.direction)} entries, but the dimension is "
+                f"{scenario.problem.dimension}"
+            )
+        if pair.instance >= INSTANCES:
+            raise InputError(f"a pair's instance must be below {INSTANCES}, got {pair.instance}")
+    if not (scenario.search or scenario.pairs):
+        raise InputError("with search = false, the scenario must list at least one of [[pairs]]")
+    if scenario.coalition_sweep >= network.size:
+        raise InputError(
+            f"coalition_sweep is {scenario.coalition_sweep}, but only {network.size - 1} agents are "
+            "not the target"
+        )
+
+
+def _check_memory(scenario: Scenario, network: Network) -> None:
+    problem = scenario.problem
+    per_agent = problem.dimension * (3 * problem.dimension + 2 * problem.measurements + 12)
+    needed = 8 * scenario.trials * network.size * per_agent
+    try:
+        available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return  # not every system can say
+    if needed > available:
+        raise InputError(
+            f"{scenario.trials:,} trials of {network.size:,} agents in dimension "
+            f"{problem.dimension} need at least {needed / 1e9:,.0f} GB of memory, and this machine "
+            f"has {available / 1e9:.0f} GB. Ask for fewer trials"
+        )

@@ -1,0 +1,65 @@
+"""The scenarios that are saved beside a report, to run it or its worst pair again."""
+
+import os
+from pathlib import Path
+
+from audit.scenarios.loading import split_reference
+from audit.scenarios.pair import Pair
+from audit.scenarios.parameters import parameters_of
+from audit.scenarios.plan import Plan, is_network_file
+from audit.scenarios.scenario import Scenario
+
+
+def resolved(plan: Plan) -> Scenario:
+    """The scenario with its target and every mechanism's parameters spelt out."""
+    specs = []
+    for row in plan.rows:
+        # TOML has no null, and a repr cannot be read back: such values stay at their defaults.
+        parameters = {
+            key: value
+            for key, value in parameters_of(row.mechanism).items()
+            if value is not None and value != repr(getattr(row.mechanism, key))
+        }
+        specs.append(row.spec.model_copy(update={"parameters": parameters, "label": row.label}))
+    target = plan.setting.network.labels[plan.target]
+    return plan.scenario.model_copy(update={"mechanisms": specs, "target": target})
+
+
+def counterexample(plan: Plan, place: int, pair: Pair) -> Scenario:
+    """A scenario that replays one pair on one mechanism, and nothing else."""
+    spec = resolved(plan).mechanisms[place].model_copy(update={"published": None})
+    changes = {
+        "title": f"Counterexample for {spec.label}",
+        "notes": [],
+        "checks": ["epsilon"],
+        "mechanisms": [spec],
+        "attacks": [],
+        "pairs": [pair],
+        "search": False,
+    }
+    return resolved(plan).model_copy(update=changes)
+
+
+def moved(scenario: Scenario, source: Path, destination: Path) -> Scenario:
+    """The same scenario for a file in another folder."""
+
+    def path(file: str) -> str:
+        full = (source / file).resolve()
+        try:
+            return Path(os.path.relpath(full, destination.resolve())).as_posix()
+        except ValueError:  # on another drive
+            return str(full)
+
+    def reference(name: str) -> str:
+        parts = split_reference(name)
+        return name if parts is None else f"{path(parts[0])}:{parts[1]}"
+
+    network = scenario.network
+    changes = {
+        "network": path(network) if is_network_file(network) else network,
+        "attacks": [reference(name) for name in scenario.attacks],
+        "mechanisms": [
+            spec.model_copy(update={"name": reference(spec.name)}) for spec in scenario.mechanisms
+        ],
+    }
+    return scenario.model_copy(update=changes)

@@ -1,0 +1,117 @@
+"""The scenario format: all that decides an audit's figures."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self, TypeAlias
+
+from pydantic import Field, JsonValue, ValidationError, model_validator
+
+from audit.scenarios.fields import Label, Strict, explain
+from audit.scenarios.pair import Pair
+from mechanisms.errors import InputError
+from reports.results import AdversaryKind, Published, SecretKind
+
+Check: TypeAlias = Literal["leakage", "sensitivity", "epsilon", "cost"]
+FEWEST_TRIALS = 40
+
+
+class ProblemSpec(Strict):
+    """Sensor fusion, with `measurements` rows in each agent's M."""
+
+    kind: Literal["sensor-fusion"] = "sensor-fusion"
+    dimension: int = Field(default=1, ge=1, le=1000)
+    measurements: int = Field(default=1, ge=1, le=10_000)
+    regularization: float = Field(default=0.5, gt=0, le=1e6)
+
+
+class AdversarySpec(Strict):
+    """An eavesdropper taps every link, and a coalition none, unless `taps` says otherwise.
+
+    In place of names, `nearest` and `hops` place an adversary by its distance from the target. A
+    coalition with neither names nor `nearest` is every agent that is `hops` away.
+    """
+
+    kind: AdversaryKind
+    members: list[Label] | None = Field(default=None, min_length=1)
+    taps: list[tuple[Label, Label]] | None = Field(default=None, min_length=1)
+    eavesdrops: bool = False
+    nearest: int | None = Field(default=None, ge=1)
+    hops: int = Field(default=1, ge=1)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.kind == "eavesdropper" and self.members:
+            raise ValueError("an eavesdropper has no members; use a coalition that eavesdrops")
+        if (self.members if self.kind == "coalition" else self.taps) and (
+            self.nearest or self.hops > 1
+        ):
+            raise ValueError("give either names, or nearest and hops")
+        if self.kind == "eavesdropper" and self.hops > 1 and not self.nearest:
+            raise ValueError("an eavesdropper that is placed by hops needs nearest too")
+        if self.eavesdrops and (self.taps or self.kind == "eavesdropper"):
+            raise ValueError(
+                "eavesdrops is for a coalition that hears every link; use taps for some"
+            )
+        return self
+
+
+class MechanismSpec(Strict):
+    """One row of the report. Its own `adversaries` replace the scenario's."""
+
+    name: str
+    label: str | None = None
+    parameters: dict[str, JsonValue] = {}
+    adversaries: list[AdversarySpec] | None = Field(default=None, min_length=1)
+    published: Published | None = None
+
+
+class Scenario(Strict):
+    """See docs/scenarios.md for the meaning of each key."""
+
+    format: Literal[1] = 1
+    title: str = "Privacy audit"
+    notes: list[str] = []
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    trials: int = Field(default=2000, ge=1, le=10_000_000)
+    attack_trials: int = Field(default=10_000, ge=10, le=100_000_000)
+    iterations: int = Field(default=200, ge=1, le=1_000_000)
+    delta: float = Field(default=0.01, ge=1e-30, le=1e30)
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
+    network: str = "complete:3"
+    target: Label | None = None
+    checks: list[Check] = ["leakage", "sensitivity", "epsilon", "cost"]
+    estimator: Literal["ksg", "npeet"] = "ksg"
+    secrets: list[SecretKind] = Field(default=["gradient", "data"], min_length=1)
+    attacks: list[str] = []
+    leak_map: bool = False
+    coalition_sweep: int = Field(default=0, ge=0)
+    search: bool = True
+    problem: ProblemSpec = ProblemSpec()
+    adversaries: list[AdversarySpec] = Field(
+        default=[AdversarySpec(kind="eavesdropper"), AdversarySpec(kind="coalition")], min_length=1
+    )
+    pairs: list[Pair] = []
+    mechanisms: list[MechanismSpec] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _enough_to_measure(self) -> Self:
+        if "leakage" in self.checks and self.trials < FEWEST_TRIALS:
+            raise ValueError(f"leakage needs at least {FEWEST_TRIALS} trials, got {self.trials}")
+        if "leakage" in self.checks and self.iterations < 2:
+            raise ValueError("leakage needs at least 2 iterations: a state is sent in the next one")
+        return self
+
+
+def parse_scenario(data: Mapping[str, Any], source: str = "") -> Scenario:
+    """Check a scenario's keys and values.
+
+    Raises:
+        InputError: With every fault, each named by its place.
+    """
+    prefix = f"{source}: " if source else ""
+    version = data.get("format", 1)
+    if isinstance(version, int) and version > 1:
+        raise InputError(f"{prefix}scenario format {version} needs a newer privaudit")
+    try:
+        return Scenario.model_validate(dict(data))
+    except ValidationError as error:
+        raise InputError(prefix + explain(error)) from None

@@ -1,0 +1,89 @@
+"""The style that all figures share, and their export."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import matplotlib
+import seaborn
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from reports.wording import number, printable
+
+COLOURS = seaborn.color_palette("colorblind")
+RED, GREY = "#b3261e", "#5f6368"
+
+_STYLE = {
+    **seaborn.axes_style("whitegrid"),
+    **seaborn.plotting_context("paper", font_scale=1.05),
+    "font.sans-serif": ["DejaVu Sans"],
+    "grid.color": "#e6e6e6",
+    "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
+    "text.usetex": False,
+    "svg.fonttype": "none",  # the browser's fonts then cover every script
+    "svg.hashsalt": "privaudit",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A finished figure. `name` is for its files, and holds none of a user's text."""
+
+    name: str
+    title: str
+    caption: str
+    svg: bytes
+    pdf: bytes
+
+
+def draw(name: str, title: str, caption: str, paint: Callable[[Axes], None]) -> Picture:
+    """Paint one figure, without touching pyplot's or the user's global state."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing|.*positive values")
+        figure = Figure(figsize=(4.6, 3.5), layout="constrained")
+        axes = figure.subplots()
+        axes.set_title("\n".join(textwrap.wrap(printable(title), 52, max_lines=2)), loc="left")
+        paint(axes)
+        svg, pdf = io.BytesIO(), io.BytesIO()
+        figure.savefig(
+            svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )
+        figure.set_layout_engine("none")  # the layout is settled, and is the slow part
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Picture(name, title, caption, svg.getvalue(), pdf.getvalue())
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    """Make the x or the y axis logarithmic, with plain labels."""
+    axes.set(**{f"{which}scale": "log"})
+    axis: Axis = getattr(axes, f"{which}axis")
+    low, high = sorted(axis.get_view_interval())
+    narrow = low > 0 and math.log10(high / low) < 1.5
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=7))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 4)))
+    axis.set_minor_locator(NullLocator())
+
+
+def legend(axes: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 3) -> None:
+    """A legend under the axes, where it can hide no data."""
+    # The leading space keeps a label that starts with an underscore, which matplotlib would drop.
+    labels = [
+        " " + "\n".join(textwrap.wrap(printable(text), 34, max_lines=2)) for _, text in entries
+    ]
+    axes.figure.legend(
+        [artist for artist, _ in entries],
+        labels,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=8,
+        handletextpad=0.3,
+        columnspacing=1.0,
+    )

@@ -1,0 +1,94 @@
+"""Figures of sensitivity and of ε."""
+
+import numpy as np
+import seaborn
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from reports.figures.canvas import COLOURS, GREY, RED, legend, log_scale
+from reports.results import Epsilon, Sensitivity
+
+
+def sensitivity(axes: Axes, check: Sensitivity) -> None:
+    """Δ(k) against its bound."""
+    k = np.arange(1, len(check.measured) + 1)
+    positive = max(check.measured) > 0
+    shown: list[tuple[Artist, str]] = []
+    styles = (
+        ("measured", check.measured, COLOURS[0], "-", 2.6),
+        ("claimed bound", check.bound, RED, "--", 1.2),
+        ("bound from analysis", check.predicted, COLOURS[2], ":", 1.6),
+    )
+    for label, values, colour, style, width in styles:
+        if values is not None:
+            y = np.array(values)
+            y = np.where((y > 1e-40) | (not positive), y, np.nan)
+            shown.append((axes.plot(k, y, style, color=colour, linewidth=width)[0], label))
+    if positive:
+        log_scale(axes, "y")
+    if check.below_resolution:
+        where = np.isin(k, check.below_resolution)
+        across = axes.get_xaxis_transform()
+        band = axes.fill_between(
+            k, 0, 1, where=where.tolist(), transform=across, color=GREY, alpha=0.15, linewidth=0
+        )
+        shown.append((band, "below floating-point resolution"))
+    axes.set(xlabel="iteration k", ylabel="Δ(k)")
+    legend(axes, shown, 2)
+
+
+def budget(axes: Axes, check: Epsilon) -> None:
+    """The worst trace's loss, added up over the run."""
+    spent = np.minimum(check.replay_details.cumulative, 1e100)
+    seaborn.lineplot(
+        x=np.arange(1, len(spent) + 1), y=spent, ax=axes, color=COLOURS[0], estimator=None
+    )
+    shown: list[tuple[Artist, str]] = [(axes.lines[0], "loss so far")]
+    if check.claimed:
+        shown.append((axes.axhline(check.claimed, color=RED, linestyle="--"), "claimed ε"))
+        if spent[-1] > 100 * check.claimed:
+            log_scale(axes, "y")
+    log_scale(axes, "x")
+    axes.set(xlabel="iteration", ylabel="privacy loss")
+    legend(axes, shown)
+
+
+def privacy_curve(axes: Axes, check: Epsilon) -> None:
+    """The ε that goes with each dp_delta."""
+    assert check.curve is not None
+    seaborn.lineplot(
+        x=check.curve.x, y=check.curve.y, ax=axes, color=COLOURS[0], marker="o", estimator=None
+    )
+    shown: list[tuple[Artist, str]] = [(axes.lines[0], "worst pair")]
+    if check.claimed and check.dp_delta:
+        shown.append(
+            (axes.plot(check.dp_delta, check.claimed, "X", color=RED, markersize=8)[0], "claim")
+        )
+    elif check.claimed:
+        shown.append((axes.axhline(check.claimed, color=RED, linestyle="--"), "claimed ε"))
+    log_scale(axes, "x")
+    axes.set(xlabel="dp_delta", ylabel="ε")
+    axes.set_ylim(bottom=0)
+    legend(axes, shown)
+
+
+def roc(axes: Axes, check: Epsilon) -> None:
+    """The attack's rates against the region that the claim allows."""
+    assert check.attack_details is not None
+    curve = check.attack_details.roc
+    shown: list[tuple[Artist, str]] = []
+    if check.claimed:
+        rate, factor = np.linspace(0, 1, 1001), np.exp(min(check.claimed, 500))
+        most = np.minimum(factor * rate + check.dp_delta, 1 - (1 - check.dp_delta - rate) / factor)
+        region = axes.fill_between(
+            rate, rate, np.minimum(most, 1), color=COLOURS[2], alpha=0.2, linewidth=0
+        )
+        shown.append((region, "allowed by the claim"))
+    shown.append(
+        (axes.plot(curve.x, np.array(curve.y, float), color=COLOURS[0], linewidth=2)[0], "attack")
+    )
+    shown.append(
+        (axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8, linestyle="--")[0], "guessing")
+    )
+    axes.set(xlabel="false positive rate", ylabel="true positive rate")
+    legend(axes, shown)

@@ -1,0 +1,25 @@
+"""The figure of accuracy over the run."""
+
+import numpy as np
+import seaborn
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from reports.figures.canvas import COLOURS, legend, log_scale
+from reports.results import Result
+
+
+def convergence(axes: Axes, results: list[Result]) -> None:
+    """Each mechanism's mean residual, in a band from its 10th to its 90th percentile."""
+    shown: list[tuple[Artist, str]] = []
+    for place, result in enumerate(results):
+        if accuracy := result.accuracy:
+            colour = COLOURS[place % len(COLOURS)]
+            mean, low, high = np.maximum([accuracy.mean, accuracy.low, accuracy.high], 1e-32)
+            k = np.unique(np.linspace(1, len(mean), 400).astype(int))
+            seaborn.lineplot(x=k, y=mean[k - 1], ax=axes, color=colour, estimator=None)
+            axes.fill_between(k, low[k - 1], high[k - 1], color=colour, alpha=0.15, linewidth=0)
+            shown.append((axes.lines[-1], result.label))
+    log_scale(axes, "y")
+    axes.set(xlabel="iteration", ylabel="residual ‖x − x*‖²")
+    legend(axes, shown, 2)

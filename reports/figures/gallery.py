@@ -1,0 +1,133 @@
+"""Which figures a report has, and what each one means."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from reports.figures import claims, leakage
+from reports.figures.canvas import Picture, draw
+from reports.figures.convergence import convergence
+from reports.figures.network import MOST_DRAWN, layout, network
+from reports.results import Report, Result, Threat
+from reports.wording import number, percent, share
+
+
+def gallery(report: Report) -> dict[str, list[Picture]]:
+    """The figures of each section of the page."""
+    numbered = list(enumerate(report.results, 1))
+    sections = {
+        "leakage": [picture for n, result in numbered for picture in _leakage(n, result)],
+        "sensitivity": [picture for n, result in numbered for picture in _sensitivity(n, result)],
+        "epsilon": [picture for n, result in numbered for picture in _epsilon(n, result)],
+        "convergence": [],
+        "network": list(_networks(report)),
+    }
+    if any(result.accuracy for result in report.results):
+        caption = "The mean residual, in a band from the 10th to the 90th percentile of trials."
+        paint = partial(convergence, results=report.results)
+        sections["convergence"] = [draw("convergence", "Convergence", caption, paint)]
+    return sections
+
+
+def _leakage(n: int, result: Result) -> Iterator[Picture]:
+    """Curves for each adversary that differs from those before it, and the worst one's scatter."""
+    scored = [entry for entry in result.leakage or () if entry.m_nmi is not None]
+    secret = "gradient" if any(entry.secret == "gradient" for entry in scored) else "data"
+    groups: dict[object, list[Threat]] = {}
+    for threat in result.threats:
+        own = [e for e in scored if (e.threat, e.secret) == (threat.label, secret)]
+        if own:
+            key = tuple(round(e.m_nmi or 0, 3) for e in own if e.strongest or e.attack == "paper")
+            groups.setdefault(key, []).append(threat)
+    for place, (threat, *alike) in enumerate(groups.values(), 1):
+        own = [e for e in scored if (e.threat, e.secret) == (threat.label, secret)]
+        best = next(entry for entry in own if entry.strongest)
+        caption = (
+            f"Leakage of the {secret} by iteration. The peak is {share(best.m_nmi)}, at iteration "
+            f"{best.iteration}."
+        ) + "".join(f" The {other.label} reaches the same." for other in alike)
+        title = f"{result.label}: {threat.label}"
+        yield draw(
+            f"leakage-{n}-{place}", title, caption, partial(leakage.by_iteration, entries=own)
+        )
+    plotted = [entry for entry in scored if entry.recovered]
+    if plotted:
+        worst = max(plotted, key=lambda entry: (entry.secret == "data", entry.m_nmi or 0))
+        caption = (
+            f"What the {worst.threat} recovers with the {worst.attack} attack, one dot a trial. Its "
+            f"error is {percent(worst.error or 0)} of a blind guess's."
+        )
+        paint = partial(leakage.true_against_recovered, entry=worst)
+        yield draw(f"recovered-{n}", f"{result.label}: true and recovered", caption, paint)
+
+
+def _sensitivity(n: int, result: Result) -> Iterator[Picture]:
+    check = result.sensitivity
+    if check and (check.bound or not result.leakage):
+        caption = f"The largest Δ(k) over {check.pairs_tried} pairs. The worst: {check.worst_pair}."
+        if len(check.variables) > 1:
+            caption += f" It covers all that is sent: {', '.join(check.variables)}."
+        paint = partial(claims.sensitivity, check=check)
+        yield draw(f"sensitivity-{n}", f"{result.label}: sensitivity", caption, paint)
+
+
+def _epsilon(n: int, result: Result) -> Iterator[Picture]:
+    check = result.epsilon
+    if check is None or (check.claimed is None and result.leakage):
+        return
+    details, label = check.replay_details, result.label
+    if details.cumulative:
+        caption = f"Where the budget goes, on the worst pair: {details.pair}."
+        if details.unresolved_from:
+            caption += f" From iteration {details.unresolved_from} it is too small to resolve."
+        yield draw(
+            f"budget-{n}",
+            f"{label}: loss over the run",
+            caption,
+            partial(claims.budget, check=check),
+        )
+    if check.curve:
+        middle = len(check.curve.x) // 2
+        caption = (
+            "Allowing a chance dp_delta that the guarantee fails buys a smaller ε: on this pair, "
+            f"{number(check.curve.y[middle], 2)} at dp_delta = {number(check.curve.x[middle])}. A "
+            "claim must lie on or above the curve."
+        )
+        yield draw(
+            f"curve-{n}",
+            f"{label}: ε for each dp_delta",
+            caption,
+            partial(claims.privacy_curve, check=check),
+        )
+    if attack := check.attack_details:
+        caption = (
+            f"An eavesdropper tries to tell two adjacent problems apart, using {attack.score} on "
+            f"{attack.iterations} iterations and {attack.trials:,} trials a side. The higher the "
+            "curve, the better it does."
+        ) + " A true claim keeps it in the shaded region, up to sampling error." * bool(
+            check.claimed
+        )
+        yield draw(
+            f"roc-{n}", f"{label}: the attack's ROC", caption, partial(claims.roc, check=check)
+        )
+
+
+def _networks(report: Report) -> Iterator[Picture]:
+    graph = report.network
+    if len(graph.agents) > MOST_DRAWN:
+        return
+    positions = layout(graph)
+    drawings: dict[str, Threat | None] = {}
+    for result in report.results:
+        for threat in result.threats:
+            title = f"{result.label}: {threat.label}" if threat.leak_map else f"The {threat.label}"
+            drawings[title] = threat
+    for place, (title, shown) in enumerate((drawings or {"The network": None}).items(), 1):
+        caption = f"{len(graph.agents)} agents and {len(graph.edges)} edges."
+        if shown and (leaks := shown.leak_map):
+            caption = (
+                f"Leak map, from {leaks.trials:,} trials of {leaks.iterations} iterations, without "
+                f"the learned attack. The noise floor is {share(leaks.noise_floor)}. White agents "
+                "have no figure."
+            )
+        paint = partial(network, graph=graph, positions=positions, threat=shown)
+        yield draw(f"network-{place}", title, caption, paint)

@@ -1,0 +1,116 @@
+"""Reads a saved report, and writes a report's files all at once or not at all."""
+
+import json
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from reports.results import FORMAT, Report
+from reports.tables.content import attack_table, tables_of
+from reports.tables.formats import as_csv, as_latex, as_markdown
+
+_MANIFEST = ".privaudit-files"
+"""Lists what the last report wrote, so that the next removes those files and no others."""
+_OWN_FILE = re.compile(r"(figures/)?[a-z0-9-]+\.(svg|pdf|csv|md|tex|toml)")
+
+
+class ReportError(ValueError):
+    """A report cannot be read from, or written to, the place that was given."""
+
+
+def read_report(path: str | os.PathLike[str]) -> Report:
+    """Read a report.json, or the one in a folder.
+
+    Raises:
+        ReportError: It is missing, damaged, or from a newer privaudit.
+    """
+    file = Path(path) / "report.json" if Path(path).is_dir() else Path(path)
+    try:
+        data = json.loads(file.read_bytes())  # which detects UTF-8, UTF-16 and byte-order marks
+    except OSError as error:
+        raise ReportError(f"cannot read {file}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise ReportError(f"{file} is not Unicode text. Save it as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise ReportError(f"{file} is not valid JSON: {error}") from None
+    version = data.get("format") if isinstance(data, dict) else None
+    if not isinstance(version, int):
+        raise ReportError(f'{file} is not a privaudit report: it has no "format" number')
+    if version > FORMAT:
+        raise ReportError(f"{file} has format {version}, which needs a newer privaudit")
+    try:
+        return Report.model_validate(data)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(map(str, fault["loc"])) or "report"
+        raise ReportError(f"{file} is damaged at {place}: {fault['msg']}") from None
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse, before any work, a folder that a report could not be written to."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise ReportError(f"cannot write the report to {folder}: {existing} is not a folder")
+    try:
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise ReportError(f"cannot write the report to {folder}: {error.strerror}") from None
+
+
+def write_report(
+    report: Report, folder: str | os.PathLike[str], *, beside: Mapping[str, str] | None = None
+) -> Path:
+    """Write report.html, report.json, the tables and the figures. Return the page's path.
+
+    Everything is written to a staging folder first, so a failure leaves an earlier report whole.
+    `beside` gives scenario files to save with it. Without it, those already there are kept.
+    """
+    out = Path(folder)
+    files = {name: text.encode() for name, text in (beside or {}).items()} | _files_of(report)
+    for name in files:
+        if (out / name).is_dir() or (out / name).parent.is_file():
+            raise ReportError(f"cannot write {out / name}: something else is in its place")
+    manifest = out / _MANIFEST
+    listed = manifest.read_text(errors="replace").split() if manifest.is_file() else []
+    earlier = {name for name in listed if _OWN_FILE.fullmatch(name)}
+    kept = {name for name in earlier if beside is None and name.endswith(".toml")}
+    files = {_MANIFEST: "\n".join(sorted({*files, *kept})).encode()} | files
+
+    out.mkdir(parents=True, exist_ok=True)
+    staging = Path(tempfile.mkdtemp(prefix=".staging-", dir=out))
+    try:
+        for place, content in enumerate(files.values()):
+            (staging / str(place)).write_bytes(content)
+        (out / "figures").mkdir(exist_ok=True)
+        for place, name in enumerate(files):
+            (staging / str(place)).replace(out / name)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    for name in earlier - files.keys() - kept:
+        (out / name).unlink(missing_ok=True)
+    return out / "report.html"
+
+
+def _files_of(report: Report) -> dict[str, bytes]:
+    from reports.figures.gallery import gallery
+    from reports.page import page
+
+    files = {}
+    for place, table in enumerate(tables_of(report)):
+        name = table.name if place else "table"
+        for suffix, writer in (("csv", as_csv), ("md", as_markdown), ("tex", as_latex)):
+            files[f"{name}.{suffix}"] = writer(table)
+    if any(result.leakage for result in report.results):
+        files["attacks.csv"] = as_csv(attack_table(report.results))
+    figures = gallery(report)
+    for picture in (picture for section in figures.values() for picture in section):
+        files[f"figures/{picture.name}.svg"] = picture.svg
+        files[f"figures/{picture.name}.pdf"] = picture.pdf
+    files["report.json"] = report.model_dump_json().encode()
+    files["report.html"] = page(report, figures)
+    return files

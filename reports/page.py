@@ -1,0 +1,40 @@
+"""The report as one self-contained HTML page."""
+
+import base64
+from collections.abc import Mapping, Sequence
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from reports import wording
+from reports.figures.canvas import Picture
+from reports.findings import headline
+from reports.results import Report
+from reports.tables.content import attack_table, tables_of
+
+
+def page(report: Report, figures: Mapping[str, Sequence[Picture]]) -> bytes:
+    """Figures are embedded as images, so that nothing in one can act on the page."""
+    environment = Environment(
+        loader=PackageLoader("reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "base64": lambda data: base64.b64encode(data).decode(),
+        "number": wording.number,
+        "percent": wording.percent,
+        "share": wording.share,
+        "listed": wording.listed,
+    }
+    threats = {threat.label: threat for result in report.results for threat in result.threats}
+    html = environment.get_template("report.html").render(
+        report=report,
+        headline=headline(report),
+        tables=tables_of(report),
+        attack_tables=[(r, attack_table([r])) for r in report.results if r.leakage],
+        figures=figures,
+        threats=threats.values(),
+    )
+    return html.encode(errors="replace")

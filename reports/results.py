@@ -1,0 +1,342 @@
+"""The results of an audit as typed data. This is the format of report.json."""
+
+import math
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, PlainSerializer
+
+FORMAT = 1
+
+
+def _strict(value: float) -> float | str | None:
+    if math.isinf(value):
+        return "inf" if value > 0 else "-inf"
+    return None if math.isnan(value) else value
+
+
+Number: TypeAlias = Annotated[float, PlainSerializer(_strict, when_used="json")]
+"""A float that is written as the string "inf" when it is infinite."""
+
+AdversaryKind: TypeAlias = Literal["eavesdropper", "coalition"]
+SecretKind: TypeAlias = Literal["gradient", "data"]
+
+
+class Record(BaseModel):
+    """An immutable part of a report."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+class Series(Record):
+    """Paired coordinates: a curve, or a cloud of points."""
+
+    x: list[Number]
+    y: list[Number | None]
+
+
+class Leakage(Record):
+    """What one attack by one adversary learns of one secret.
+
+    Attributes:
+        threat: The label of the adversary's `Threat`.
+        m_nmi: The raw estimate, which can be slightly negative. None if `reason` says why.
+        noise_floor: The level that this attack's figure stays under when nothing leaks.
+        selection_floor: The same, for the best of all the attacks that were run.
+        strongest: No other attack by this adversary on this secret did better.
+        at_least: The estimator cannot show more, and the truth may be far larger.
+        error: The root mean square error of the estimate, as a share of guessing the mean.
+        recovered: True (x) against recovered (y) values, in some of the trials.
+        key_bits: The figure is from real ciphertexts under keys of this size.
+    """
+
+    adversary: AdversaryKind
+    threat: str
+    attack: str
+    secret: SecretKind
+    m_nmi: Number | None = None
+    bits: Number | None = None
+    interval: tuple[Number, Number] | None = None
+    noise_floor: Number | None = None
+    selection_floor: Number | None = None
+    iteration: int | None = None
+    trials: int
+    iterations: int
+    strongest: bool = False
+    at_least: bool = False
+    error: Number | None = None
+    key_bits: int | None = None
+    reason: str | None = None
+    warnings: list[str] = []
+    curve: Series | None = None
+    recovered: Series | None = None
+
+    @property
+    def detected(self) -> bool:
+        """Whether the figure is above what chance alone gives."""
+        floor = self.selection_floor if self.strongest else self.noise_floor
+        return self.m_nmi is not None and self.m_nmi > (floor or 0.0)
+
+
+class LeakMap(Record):
+    """For each agent, the strongest M-NMI on its data. None for members of the coalition."""
+
+    m_nmi: list[Number | None]
+    noise_floor: Number
+    trials: int
+    iterations: int
+
+
+class Threat(Record):
+    """An adversary that a mechanism faced.
+
+    Attributes:
+        taps: The edges that it listens to from outside.
+        exposed: Agents with no honest neighbour, for a mechanism that needs one.
+        from_optimum: What the exact optimum and its own data would tell it, with no messages.
+    """
+
+    label: str
+    kind: AdversaryKind
+    members: list[str]
+    taps: Literal["all"] | list[tuple[str, str]]
+    exposed: list[str] = []
+    from_optimum: list[Leakage] = []
+    leak_map: LeakMap | None = None
+
+
+class WorstCoalition(Record):
+    """The worst coalition found of one size, measured again on fresh trials."""
+
+    members: list[str]
+    tried: int
+    exhaustive: bool
+    leakage: Leakage
+
+
+class ChosenPair(Record):
+    """A pair of problems that the user asked for. `distance` is between gradients, in L1."""
+
+    description: str
+    adjacent: bool
+    distance: Number
+    largest: Number
+
+
+class Sensitivity(Record):
+    """Δ(k) for k = 1, 2, ..., the largest over the pairs tried.
+
+    Attributes:
+        holds: None if there is no bound, or `reason` says why it cannot be judged.
+        predicted: A bound from analysis that differs from the claim.
+        below_resolution: The iterations at which rounding is as large as what is measured.
+        worst_ratio: The largest measured/bound, which is at `worst_iteration`.
+    """
+
+    measured: list[Number]
+    bound: list[Number] | None
+    holds: bool | None
+    predicted: list[Number] | None = None
+    below_resolution: list[int] = []
+    worst_pair: str
+    worst_iteration: int
+    worst_ratio: Number | None = None
+    first_violation: int | None = None
+    variables: list[str]
+    pairs_tried: int
+    chosen_pairs: list[ChosenPair] = []
+    reason: str | None = None
+    notes: list[str] = []
+
+
+class Spending(Record):
+    """One message's share of the loss. Nine tenths of it falls in `first` to `last`."""
+
+    agent: str
+    message: str
+    share: float
+    first: int
+    last: int
+
+
+class Replay(Record):
+    """How the replayed ε came about.
+
+    Attributes:
+        explanation: Why it is infinite or unknown, or how it was found.
+        certain: The figure less all that rounding could have added. Only this can refute.
+        unresolved_from: From this iteration the differences are too small to tell from rounding.
+        cumulative: The loss up to each iteration, where it is a finite sum of Laplace terms.
+        counterexample: The file that runs the worst pair again.
+    """
+
+    pair: str
+    pairs_tried: int
+    explanation: str
+    certain: Number | None
+    still_growing: bool = False
+    unresolved_from: int | None = None
+    spending: list[Spending] = []
+    cumulative: list[Number] = []
+    counterexample: str | None = None
+
+
+class Distinguishing(Record):
+    """How the attack's bound on ε came about.
+
+    Attributes:
+        trials: On each side, apart from those that chose the pair, score and threshold.
+        most: The bound that a perfect attack would give on this many trials.
+        roc: False positive rate (x) against true positive rate (y).
+    """
+
+    pair: str
+    score: str
+    confidence: float
+    trials: int
+    iterations: int
+    most: Number
+    true_positives: int
+    false_positives: int
+    roc: Series
+
+
+class Epsilon(Record):
+    """The claimed ε beside two lower bounds. `curve` is dp_delta (x) against ε (y)."""
+
+    claimed: Number | None
+    replay: Number | None
+    attack: Number | None
+    verdict: Literal["refuted", "consistent", "no-claim"]
+    dp_delta: float = 0.0
+    refuted_by: list[Literal["replay", "attack"]] = []
+    replay_details: Replay
+    attack_details: Distinguishing | None = None
+    curve: Series | None = None
+    notes: list[str] = []
+
+
+class Accuracy(Record):
+    """The residual ‖x(k) − x*‖², stacked over agents: its mean and spread over trials.
+
+    Attributes:
+        residual: The mean at the last iteration. `distance` is the mean of its square root.
+        low, high: The 10th and 90th percentiles.
+    """
+
+    residual: Number
+    distance: Number
+    mean: list[Number]
+    low: list[Number]
+    high: list[Number]
+
+
+class Cost(Record):
+    """For one iteration of one trial, over all agents and links."""
+
+    seconds: Number
+    bytes: Number
+    key_bits: int | None = None
+
+
+class Published(Record):
+    """A paper's figures for a row, and a sentence on why ours may differ."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    eavesdropper: float | None = None
+    coalition: float | None = None
+    accuracy: float | None = None
+    efficiency: str | None = None
+    comment: str = ""
+
+
+class Result(Record):
+    """All that was measured of one mechanism. A check that did not run is None."""
+
+    mechanism: str
+    label: str
+    parameters: dict[str, JsonValue]
+    diverged: str | None = None
+    caveats: list[str] = []
+    needs_honest_neighbour: bool = False
+    threats: list[Threat] = []
+    leakage: list[Leakage] | None = None
+    worst_coalitions: list[WorstCoalition] | None = None
+    sensitivity: Sensitivity | None = None
+    epsilon: Epsilon | None = None
+    accuracy: Accuracy | None = None
+    cost: Cost | None = None
+    published: Published | None = None
+
+    @property
+    def refuted(self) -> bool:
+        """Whether its claimed ε or its claimed sensitivity was shown to be false."""
+        return (self.epsilon is not None and self.epsilon.verdict == "refuted") or (
+            self.sensitivity is not None and self.sensitivity.holds is False
+        )
+
+    @property
+    def claims_something(self) -> bool:
+        """Whether a claimed ε or a claimed sensitivity was tested."""
+        return (self.epsilon is not None and self.epsilon.claimed is not None) or (
+            self.sensitivity is not None and self.sensitivity.bound is not None
+        )
+
+    @property
+    def undecided(self) -> bool:
+        """Whether it diverged, or its only claim could not be judged."""
+        if self.diverged:
+            return True
+        judged = self.epsilon is not None and self.epsilon.claimed is not None
+        check = self.sensitivity
+        return not judged and check is not None and check.bound is not None and check.holds is None
+
+    def leak(self, threat: str, secret: SecretKind, attack: str | None = None) -> Leakage | None:
+        """One attack's figure, or the strongest one's."""
+        for entry in self.leakage or ():
+            chosen = entry.strongest if attack is None else entry.attack == attack
+            if chosen and (entry.threat, entry.secret) == (threat, secret):
+                return entry
+        return None
+
+
+class Graph(Record):
+    """The network. Edges are pairs of positions in `agents`."""
+
+    name: str
+    agents: list[str]
+    edges: list[tuple[int, int]]
+    target: str
+    notes: list[str] = []
+
+
+class Finding(Record):
+    """A sentence for the reader, and how much it matters."""
+
+    level: Literal["refuted", "leak", "warning", "note"]
+    mechanism: str
+    text: str
+
+
+class Report(Record):
+    """An audit: what was asked, with what software, and what was found."""
+
+    format: Literal[1] = 1
+    title: str
+    notes: list[str] = []
+    command: str
+    seed: int
+    trials: int
+    iterations: int
+    delta: float
+    confidence: float
+    scenario: dict[str, JsonValue]
+    versions: dict[str, str]
+    network: Graph
+    findings: list[Finding] = []
+    results: list[Result] = Field(min_length=1)
+
+    @property
+    def refuted(self) -> bool:
+        """Whether any mechanism's claim was shown to be false."""
+        return any(result.refuted for result in self.results)

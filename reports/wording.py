@@ -1,0 +1,58 @@
+"""How numbers and names are written for a reader."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """A number to some significant digits."""
+    if value is None:
+        return "unknown"
+    if math.isinf(value):
+        return "∞"
+    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
+def against(value: float | None, claimed: float | None) -> str:
+    """A figure with enough digits to show that it is above a claim, if it is."""
+    digits = 5
+    while value and claimed and value > claimed and digits < 12:
+        if number(value, digits) != number(claimed, digits):
+            break
+        digits += 1
+    return number(value, digits)
+
+
+def share(value: float | None) -> str:
+    """An M-NMI. Sampling error can put one below zero; that is clipped here and nowhere else."""
+    if value is None:
+        return "unknown"
+    return f"{max(value, 0.0):.{2 if value >= 0.0995 else 3}f}"
+
+
+def percent(value: float) -> str:
+    """A fraction as a percentage."""
+    return f"{100 * value:.0f}%" if value >= 0.1 else f"{number(100 * value, 2)}%"
+
+
+def duration(seconds: float) -> str:
+    """A time in a unit that suits it."""
+    unit, size = ("s", 1) if seconds >= 1 else ("ms", 1e-3) if seconds >= 1e-3 else ("µs", 1e-6)
+    return f"{seconds / size:.{0 if seconds / size >= 10 else 1}f} {unit}"
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Names in a sentence."""
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def printable(text: str) -> str:
+    """The text on one line, without control characters, which terminals and XML act on."""
+    return "".join(
+        " " if char.isspace() else "\ufffd" if unicodedata.category(char) in ("Cc", "Cs") else char
+        for char in text
+    )
