@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from attacks.attack import Attack
+from attacks.factoring import Factoring
 from attacks.gossip import GossipReconstruction
 from attacks.learned import Learned
 from attacks.paper.correlated import CorrelatedStep
@@ -26,6 +27,7 @@ ATTACKS: tuple[Attack, ...] = (
     EncryptedWholeTrace(),
     WholeTrace(),
     GossipReconstruction(),
+    Factoring(),
     Learned(),
 )
 """Of the attacks that share a name, the first that applies is used."""
@@ -33,9 +35,10 @@ ATTACKS: tuple[Attack, ...] = (
 SUMMARIES = {
     "paper": "Undoes one step of a built-in mechanism's update rule, as the paper does.",
     "paper-printed": "The paper's information set for Algorithm 1, exactly as it is printed.",
-    "shadow": "Runs the public algorithm on the messages heard, and reads the gradient from the gap.",
+    "shadow": "Runs the public algorithm on what it heard, and reads the gradient from the gap.",
     "whole-trace": "Fits the target's cost to all iterations at once, weighted by their noise.",
     "gossip": "Solves the linear equations of gossip for agents that it does not hear.",
+    "factoring": "Finds homomorphic's secret weights among the divisors of two decrypted replies.",
     "learned": "A regressor on what was heard, fitted on other trials than those it predicts.",
 }
 

@@ -37,10 +37,19 @@ class Learned(Attack):
             recent.append(features.update(seen, collect=k in wanted or k + 1 in wanted))
             blocks = [block for collected in recent for block in collected]
             if blocks and (k in wanted or view.iterations == 1):
-                values = np.hstack([block.reshape(len(block), -1) for block in blocks])
+                values = _arranged(blocks, view.setting.problem.dimension)
                 yield Guess(max(k, 1), values, learn=True)
                 yield Guess(seen.iteration, values, secret="data", learn=True)
             yield None
+
+
+def _arranged(blocks: list[Array], dimension: int) -> Array:
+    """One table; or, in many dimensions, each coordinate's own features, which are far fewer."""
+    trials = len(blocks[0])
+    aligned = [b.reshape(trials, -1, dimension) for b in blocks if b.shape[-1] == dimension]
+    if dimension > 3 and aligned:
+        return np.concatenate(aligned, axis=1).transpose(0, 2, 1)
+    return np.hstack([block.reshape(trials, -1) for block in blocks])
 
 
 class _Features:

@@ -31,6 +31,5 @@ class Prior:
 
     def gradient(self, x: Array) -> Array:
         """The expected gradient at `x`."""
-        if len(self.slope) == 1:
-            return self.intercept + x * self.slope[0]
-        return self.intercept + x @ self.slope.T
+        sloped: Array = x * self.slope[0] if len(self.slope) == 1 else x @ self.slope.T
+        return self.intercept + sloped

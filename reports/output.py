@@ -11,8 +11,9 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from reports.results import FORMAT, Report
-from reports.tables.content import attack_table, tables_of
+from reports.tables.attacks import attack_table
 from reports.tables.formats import as_csv, as_latex, as_markdown
+from reports.tables.summary import tables_of
 
 _MANIFEST = ".privaudit-files"
 """Lists what the last report wrote, so that the next removes those files and no others."""

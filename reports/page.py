@@ -7,9 +7,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from reports import wording
 from reports.figures.canvas import Picture
-from reports.findings import headline
+from reports.findings.summary import grouped, headline
 from reports.results import Report
-from reports.tables.content import attack_table, tables_of
+from reports.tables.attacks import attack_table
+from reports.tables.summary import tables_of
 
 
 def page(report: Report, figures: Mapping[str, Sequence[Picture]]) -> bytes:
@@ -32,6 +33,7 @@ def page(report: Report, figures: Mapping[str, Sequence[Picture]]) -> bytes:
     html = environment.get_template("report.html").render(
         report=report,
         headline=headline(report),
+        groups=grouped(report),
         tables=tables_of(report),
         attack_tables=[(r, attack_table([r])) for r in report.results if r.leakage],
         figures=figures,

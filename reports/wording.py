@@ -34,6 +34,10 @@ def share(value: float | None) -> str:
 
 def percent(value: float) -> str:
     """A fraction as a percentage."""
+    if 0 < value < 1e-6:
+        return "under 0.0001%"
+    if 0.99 < value < 1:
+        return f"{100 * value:.6g}%"
     return f"{100 * value:.0f}%" if value >= 0.1 else f"{number(100 * value, 2)}%"
 
 
@@ -48,6 +52,11 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     if len(names) > most:
         return f"{', '.join(names[:most])} and {len(names) - most} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def coalition_label(members: Sequence[str]) -> str:
+    """Names every member, so that no two coalitions share a label."""
+    return f"coalition of agent{'s' * (len(members) > 1)} {listed(members, len(members))}"
 
 
 def printable(text: str) -> str:

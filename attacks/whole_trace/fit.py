@@ -65,10 +65,10 @@ class AffineFit:
         if iteration in self._wanted:
             self._points[iteration, place] = point
 
-    def guesses(self) -> Iterator[Guess]:
-        """The fitted data, and the fitted gradient at each recorded point."""
+    def guesses(self, last: int | None = None) -> Iterator[Guess]:
+        """The fitted data, and the fitted gradient at each recorded point, up to `last`."""
         _, intercept, *slopes = self._mean + self._spread * self._solve()
-        yield Guess(self._last, intercept, secret="data")
+        yield Guess(last or self._last, intercept, secret="data")
         for (iteration, place), point in self._points.items():
             terms = (a * x for a, x in zip(slopes, self.regressors(point), strict=True))
             yield Guess(iteration, sum(terms, intercept), evaluation=place)

@@ -47,7 +47,7 @@ class WholeTrace(Attack):
 
 
 class _Regression:
-    """The shadows for A need the target's points, which may be sent an iteration later: they lag."""
+    """The shadows for A lag by one iteration, since the points they need may be sent that late."""
 
     def __init__(self, view: View) -> None:
         prior = Prior.of(view.setting, view.seed)

@@ -20,10 +20,12 @@ def settings_of(options: Mapping[str, Any]) -> dict[str, Any]:
     colluding = settings.pop("colluding", False)
     if coalitions or taps or colluding:
         extra = {"taps": taps, "eavesdrops": taps is None} if colluding else {}
-        settings["adversaries"] = [{"kind": "eavesdropper", "taps": taps}] + [
-            {"kind": "coalition", "members": members, **extra} for members in coalitions or [None]
+        named: list[dict[str, object]] = [{"members": members} for members in coalitions] or [{}]
+        settings["adversaries"] = [
+            {"kind": "eavesdropper", "taps": taps},
+            *({"kind": "coalition", **members, **extra} for members in named),
         ]
-    return settings
+    return {key: value for key, value in settings.items() if value not in (None, [], (), {})}
 
 
 def _parameter(text: str) -> tuple[str, object]:

@@ -13,10 +13,12 @@ from rich.table import Table
 from rich.text import Text
 
 from mechanisms.errors import InputError
+from reports.findings.summary import grouped, headline
 from reports.output import ReportError
 from reports.results import Report
-from reports.tables.content import Cell, tables_of
+from reports.tables.content import Cell
 from reports.tables.content import Table as Content
+from reports.tables.summary import tables_of
 from reports.wording import printable
 
 _STYLES = {"refuted": "bold red", "leak": "yellow", "warning": "yellow", "note": "dim"}
@@ -25,7 +27,7 @@ _STYLES = {"refuted": "bold red", "leak": "yellow", "warning": "yellow", "note":
 def console() -> Console:
     """Standard output. When it is not a terminal, lines are wide enough not to break a table."""
     return Console(
-        width=None if sys.stdout.isatty() else 160, highlight=False, markup=False, emoji=False
+        width=None if sys.stdout.isatty() else 190, highlight=False, markup=False, emoji=False
     )
 
 
@@ -56,12 +58,12 @@ def progress_display() -> Iterator[Callable[[str, int, int], None]]:
 def show_report(report: Report, out: Path) -> None:
     """The findings, the tables, and where the report is."""
     screen = console()
-    previous = None
-    for finding in report.findings:
-        if finding.mechanism != previous:
-            screen.print(Text("\n" + printable(previous := finding.mechanism), "bold"))
-        level = Text(f"  {finding.level}: ", _STYLES[finding.level])
-        screen.print(Text.assemble(level, printable(finding.text)), soft_wrap=True)
+    screen.print(Text(printable(headline(report)), "bold"), soft_wrap=True)
+    for label, findings in grouped(report):
+        screen.print(Text("\n" + printable(label), "bold"), soft_wrap=True)
+        for finding in findings:
+            level = Text(f"  {finding.level}: ", _STYLES[finding.level])
+            screen.print(Text.assemble(level, printable(finding.text)), soft_wrap=True)
     for content in tables_of(report):
         screen.print(Text(f"\n{content.title}", "bold"))
         screen.print(_table(content, narrow=screen.width < 15 * len(content.headings)))

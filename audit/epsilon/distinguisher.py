@@ -57,7 +57,7 @@ class Distinguisher:
         strongest = sorted(keys, key=signal.__getitem__, reverse=True)[: _MESSAGES // 2]
         self._detailed = sorted({*keys[: _MESSAGES // 2], *strongest})
         by_iteration = np.bincount([k for k, _ in keys], list(signal.values()), 2)[1:]
-        needed = max([horizon(by_iteration), *(k for k, _ in self._detailed)])
+        needed = max([horizon(by_iteration.astype(np.float64)), *(k for k, _ in self._detailed)])
         self.iterations = min(needed, search.iterations)
 
     def _listen(self, trials: int, seed: int, primed: bool) -> Iterator[_Heard]:
@@ -109,7 +109,8 @@ class Distinguisher:
             if heard.key in blocks:
                 in_order = np.argsort(rows)
                 blocks[heard.key] = residual[:, in_order, :_COLUMNS]
-        columns, previous = [sums], {}
+        columns: list[Array] = [sums]
+        previous: dict[object, Array] = {}
         for key, block in blocks.items():
             columns += [block, np.diff(block, axis=1), np.diff(block, axis=2)]
             kin = (key[1], block.shape)
@@ -117,7 +118,7 @@ class Distinguisher:
                 columns.append(block - previous[kin])
             previous[kin] = block
         table = np.hstack([column.reshape(trials, -1) for column in columns])
-        return np.round(np.clip(table, -1e9, 1e9), 5)
+        return np.round(np.clip(table, -1e9, 1e9), 5).astype(np.float64)
 
 
 def fit_scores(plain: Array, primed: Array) -> dict[str, Callable[[Array], Array]]:
@@ -142,6 +143,6 @@ def fit_scores(plain: Array, primed: Array) -> dict[str, Callable[[Array], Array
 
 
 def horizon(signal: Array) -> int:
-    """How many iterations hold 99.9% of the signal, or enough for certainty, with a few to spare."""
+    """How many iterations hold 99.9% of the signal, or enough for certainty, and a few more."""
     total = np.cumsum(signal)
     return min(int(np.searchsorted(total, min(0.999 * total[-1], 1000))) + 5, len(signal))

@@ -48,14 +48,14 @@ def sampled_losses(
                 loss += _message_loss(gap)
         losses.append(loss)
     # Laplace losses have atoms. Their last bits are rounding, which must not tell P from P′.
-    rounded = np.round(np.clip(np.concatenate(losses), -1e100, 1e100), 9)
+    rounded = np.concatenate(losses).clip(-1e100, 1e100).round(9)
     return -rounded if primed else rounded
 
 
 def _message_loss(gap: Gap) -> Array:
     differs = (gap.distance > 0) | gap.rescaled
     loss = np.zeros(len(differs))
-    for row in np.flatnonzero(differs.any(axis=(0, 2))):
+    for row in np.flatnonzero(differs.any(axis=(0, 2))).tolist():
         with np.errstate(all="ignore"):
             ratio = _log_density(gap.sent, row) - _log_density(gap.other, row)
         loss += np.where(differs[:, row], np.clip(ratio, -1e100, 1e100), 0.0).sum(axis=1)

@@ -22,13 +22,16 @@ def check_epsilon(
     """
     worst = judge_by_replay(search, claim.dp_delta)
     notes: list[str] = []
-    outcome = None
+    outcome = failed = None
     if search.conduct.mixes_trials:
         notes.append("No attack was run, because its bound needs independent trials.")
+    elif not (worst.exact or any(r.ledger.anything_open for r in search.replayed)):
+        notes.append("No attack on ε was run, because an eavesdropper can read no message.")
     else:
         try:
             outcome = attack_epsilon(search, worst.exact, trials, confidence, claim.dp_delta)
         except DivergedError as error:
+            failed = error
             notes.append(f"No attack was run, because its sampled runs diverged: {error}.")
 
     refuted_by: list[Literal["replay", "attack"]] = []
@@ -46,12 +49,14 @@ def check_epsilon(
     diverged = next((r.ledger.diverged for r in search.replayed if r.ledger.diverged), None)
     if diverged and not refuted_by:
         raise DivergedError(f"in a replay, {diverged}")
-    if claim.epsilon is not None and worst.epsilon is None and outcome is None:
+    if claim.epsilon is not None and worst.epsilon is None and search.conduct.mixes_trials:
         raise InputError(
             f"{type(search.mechanism).__name__}'s claim cannot be checked. Replay cannot judge it: "
             f"{worst.details.explanation}. {notes[0]} Draw noise for every trial, with "
             "size=x.shape, and reduce along the last axis only"
         )
+    if claim.epsilon is not None and worst.epsilon is None and failed:
+        raise failed
     verdict: Literal["refuted", "consistent", "no-claim"] = (
         "refuted" if refuted_by else "consistent"
     )

@@ -32,6 +32,7 @@ class Meter:
         self.ceiling = ceiling(trials)
         self._estimator, self._trials, self._seed = estimator, trials, seed
         self._known: dict[tuple[bytes, bytes], Reading] = {}
+        self._nulls: dict[tuple[bytes, bytes], list[float]] = {}
 
     def read(self, secret: Array, guess: Array) -> Reading:
         """The information in the most exposed direction of a secret shaped (trials, dimension).
@@ -52,10 +53,17 @@ class Meter:
         x, y = prepare("x", secret, standardize=True), prepare("y", features, standardize=True)
         return Reading(estimate(x, y, estimator=self._estimator), secret, features)
 
-    def null(self, secret: Array, guess: Array, draw: int) -> float:
+    def nulls(self, secret: Array, guess: Array) -> list[float]:
         """The same statistic with the secret's trials shuffled, which makes it independent."""
-        shuffled = secret[stream(self._seed, "null", draw).permutation(self._trials)]
-        return self.read(shuffled, guess).information.nats
+        key = (secret.tobytes(), guess.tobytes())
+        if key not in self._nulls:
+            orders = (
+                stream(self._seed, "null", n).permutation(self._trials) for n in range(_NULLS)
+            )
+            self._nulls[key] = [
+                self.read(secret[order], guess).information.nats for order in orders
+            ]
+        return self._nulls[key]
 
     def standard_error(self, reading: Reading) -> float:
         """From estimates on disjoint parts, whose variance goes as 1/size.
@@ -85,7 +93,6 @@ class Curve:
     best: Reading | None = None
     best_iteration: int = 0
     best_pair: tuple[Array, Array] = (np.empty(0), np.empty(0))
-    _nulls: list[float] = field(default_factory=list)
 
     def add(self, meter: Meter, iteration: int, secret: Array, guess: Array) -> None:
         """Score one guess."""
@@ -102,10 +109,9 @@ class Curve:
         Shuffling gives the mean and spread of one estimate under independence. Student's t, with
         Bonferroni's correction, extends that to the largest of many.
         """
-        if not self._nulls:
-            self._nulls = [meter.null(*self.best_pair, draw) for draw in range(_NULLS)]
+        nulls = meter.nulls(*self.best_pair)
         quantile = stdtrit(_NULLS - 1, 1 - (1 - confidence) / guesses) * np.sqrt(1 + 1 / _NULLS)
-        return float(np.mean(self._nulls) + quantile * np.std(self._nulls, ddof=1))
+        return float(np.mean(nulls) + quantile * np.std(nulls, ddof=1))
 
     def interval(self, meter: Meter, guesses: int, confidence: float) -> tuple[float, float]:
         """In nats. Its lower end allows for the maximum having been picked from `guesses`."""

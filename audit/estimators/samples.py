@@ -49,7 +49,7 @@ def as_table(name: str, values: ArrayLike) -> Array:
     if not np.isfinite(table).all():
         bad = np.flatnonzero(~np.isfinite(table).all(axis=1))
         raise ValueError(
-            f"{name} holds NaN or infinity in {len(bad)} of {len(table)} rows, first at row {bad[0]}"
+            f"{name} has NaN or infinity in {len(bad)} of {len(table)} rows, first in row {bad[0]}"
         )
     return table
 

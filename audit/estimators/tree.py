@@ -15,16 +15,16 @@ _LEAF = 48
 
 def neighbour_radii(points: Array, k: int) -> Array:
     """The distance from each row to its k-th nearest other row."""
-    order, *tree = _build(np.ascontiguousarray(points.T))
+    order, columns, spans, lows, highs = _build(np.ascontiguousarray(points.T))
     radii = np.empty(len(points))
-    radii[order] = _search(*tree, k)
+    radii[order] = _search(columns, spans, lows, highs, k)
     return radii
 
 
 def counts_within(points: Array, radii: Array) -> Integers:
     """How many rows lie strictly within each one's radius, in no particular order."""
-    order, *tree = _build(np.ascontiguousarray(points.T))
-    return _count(*tree, radii[order])
+    order, columns, spans, lows, highs = _build(np.ascontiguousarray(points.T))
+    return _count(columns, spans, lows, highs, radii[order])
 
 
 @kernel

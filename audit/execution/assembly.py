@@ -9,7 +9,7 @@ from audit.execution.units import Part
 from audit.scenarios.parameters import parameters_of
 from audit.scenarios.plan import Plan, Row
 from audit.scenarios.saving import resolved
-from reports.findings import findings_of
+from reports.findings.summary import findings_of
 from reports.results import Graph, Leakage, Report, Result
 
 _PACKAGES = ("privaudit", "numpy", "scipy", "numba", "scikit-learn", "dp-accounting", "phe")

@@ -25,7 +25,7 @@ def execute(
     notes: Sequence[str] = (),
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Report:
-    """Run the audit. `progress` is told the last unit's title, and how many are done of how many."""
+    """Run the audit. `progress` gets the last unit's title, the number done and the total."""
     units = units_of(plan)
     parts = {}
     if progress:

@@ -120,5 +120,5 @@ class Scorecard:
         if entry.strongest:
             shown = slice(max(_SHOWN_TRIALS // secret.shape[1], 1))
             x, y = secret[shown].ravel().tolist(), recovered[shown].ravel().tolist()
-            figures["recovered"] = Series(x=x, y=y)
+            figures["recovered"] = Series(x=x, y=[*y])
         return entry.model_copy(update=figures)

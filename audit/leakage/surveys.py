@@ -11,6 +11,7 @@ from audit.leakage.running import Study, run_attacks
 from audit.leakage.scoring import Cell, Scorecard
 from mechanisms.randomness import derive_seed
 from reports.results import LeakMap, WorstCoalition
+from reports.wording import coalition_label
 
 _MOST_TRIALS = 1000
 _MOST_COALITIONS = 60
@@ -81,7 +82,7 @@ def sweep_coalitions(
         scores = [(card.best("data") or ("", -math.inf))[1] for card in cards]
         worst = candidates[scores.index(max(scores))]
         members = [network.labels[agent] for agent in worst]
-        cell = Cell(Adversary(worst), target, f"coalition of {', '.join(members)}")
+        cell = Cell(Adversary(worst), target, coalition_label(members))
         entries = run_attacks(fresh, [cell])[0].entries(fresh.trials, fresh.iterations, confidence)
         strongest = next(entry for entry in entries if entry.strongest)
         found.append(

@@ -62,6 +62,7 @@ class Ledger:
         self.breaches: list[dict[Cause, Breach]] = [{} for _ in range(trials)]
         self.shifts: list[Shift] = []
         self.variables: list[str] = []
+        self.anything_open = False
         self.iterations = iterations
         self.diverged: str | None = None
         self._breached: dict[Cause, Mask] = {}
@@ -83,6 +84,7 @@ class Ledger:
         if len(comparison.gaps) > len(self.variables):
             self.variables = [gap.sent.name for gap in comparison.gaps]
         for gap in comparison.gaps:
+            self.anything_open |= gap.sent.readers == "anyone"
             self.sent[k - 1] += _total(gap.raw)
             self.sent_slack[k - 1] += allowance * _total(gap.raw > 0)
             if k <= self.iterations:
@@ -123,7 +125,7 @@ class Ledger:
     def _note(self, cause: Cause, k: int, gap: Gap, where: Mask) -> None:
         if not where.any():
             return
-        rows = np.broadcast_to(where, gap.raw.shape).any(axis=2)
+        rows = np.asarray(np.broadcast_to(where, gap.raw.shape).any(axis=2))
         seen = self._breached.setdefault(cause, np.zeros(len(rows), dtype=bool))
         for trial in np.flatnonzero(rows.any(axis=1) & ~seen):
             agent = int(gap.senders[np.argmax(rows[trial])])

@@ -34,10 +34,11 @@ def plan_scenario(name: str, settings: Mapping[str, Any]) -> tuple[Plan, list[st
     if folder != Path():  # paths in the file start from its folder, and these from ours
         if is_network_file(settings.get("network", "")):
             settings["network"] = str(Path(settings["network"]).resolve())
-        settings["attacks"] = [
-            str(Path(attack).absolute()) if split_reference(attack) else attack
-            for attack in settings.get("attacks", ())
-        ]
+        if "attacks" in settings:
+            settings["attacks"] = [
+                str(Path(attack).absolute()) if split_reference(attack) else attack
+                for attack in settings["attacks"]
+            ]
     return make_plan(override(parse_scenario(data, name), settings, folder), folder), notes
 
 

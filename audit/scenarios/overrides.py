@@ -25,12 +25,12 @@ def override(scenario: Scenario, settings: Mapping[str, Any], folder: Path) -> S
 
     A paper's figures are dropped once the experiment is no longer the paper's.
     """
-    changes = {key: value for key, value in settings.items() if value not in (None, [], {})}
+    changes = {key: value for key, value in settings.items() if value is not None}
     data = scenario.model_dump()
     if changed := sorted(_CHANGE_THE_EXPERIMENT & changes.keys()):
         if any(spec.published for spec in scenario.mechanisms):
             data["notes"] = [
-                f"The published figures are not shown, since this run changes: {', '.join(changed)}."
+                f"Published figures are not shown, since this run changes: {', '.join(changed)}."
             ]
         for spec in data["mechanisms"]:
             spec["published"] = None

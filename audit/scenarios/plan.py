@@ -151,8 +151,8 @@ def _check_pairs(scenario: Scenario, network: Network) -> None:
         raise InputError("with search = false, the scenario must list at least one of [[pairs]]")
     if scenario.coalition_sweep >= network.size:
         raise InputError(
-            f"coalition_sweep is {scenario.coalition_sweep}, but only {network.size - 1} agents are "
-            "not the target"
+            f"coalition_sweep is {scenario.coalition_sweep}, but only {network.size - 1} agents "
+            "are not the target"
         )
 
 

@@ -7,6 +7,7 @@ from audit.scenarios.scenario import AdversarySpec
 from mechanisms.errors import InputError
 from mechanisms.networks.network import Network
 from reports.results import Threat
+from reports.wording import coalition_label
 
 
 def resolve_threat(spec: AdversarySpec, network: Network, target: int) -> tuple[Adversary, Threat]:
@@ -40,7 +41,7 @@ def resolve_threat(spec: AdversarySpec, network: Network, target: int) -> tuple[
     on = f" on {', '.join(f'{a}–{b}' for a, b in taps)}" if taps else ""
     label = f"eavesdropper{on}"
     if members:
-        label = f"coalition of {', '.join(labels[agent] for agent in members)}"
+        label = coalition_label([labels[agent] for agent in members])
         label += f", eavesdropping{on}" if everywhere or taps else ""
     threat = Threat(
         label=label,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,10 +54,8 @@ class Keyring:
         def call(key: KeyPair, *entries: int) -> object:
             return getattr(key, operation)(*map(int, entries))
 
-        entries: NDArray[np.object_] = np.frompyfunc(call, 1 + len(operands), 1)(
-            self.link_keys, *operands
-        )
-        return entries
+        each: Any = np.frompyfunc(call, 1 + len(operands), 1)
+        return np.asarray(each(self.link_keys, *operands), dtype=object)
 
 
 @dataclass(frozen=True)

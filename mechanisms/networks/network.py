@@ -33,7 +33,7 @@ class Network:
             raise InputError(f"a network needs at least 2 agents, got {size}")
         self._positions = {label: position for position, label in enumerate(self.labels)}
         ends = np.array(list(edges), dtype=np.int64).reshape(-1, 2)
-        codes = np.unique(np.concatenate([ends @ [size, 1], ends @ [1, size]]))
+        codes = np.unique(np.concatenate([ends @ [size, 1], ends @ [1, size]])).astype(np.int64)
         self.senders: Integers = codes // size
         self.receivers: Integers = codes % size
         self.reverse: Integers = np.searchsorted(codes, self.receivers * size + self.senders)
@@ -41,7 +41,9 @@ class Network:
         # Metropolis: W_ij = 1 / (1 + max(d_i, d_j)), and the diagonal makes each row sum to 1.
         larger = np.maximum(self.degrees[self.senders], self.degrees[self.receivers])
         self.link_weights: Array = 1 / (1 + larger)
-        self.self_weights: Array = 1.0 - np.bincount(self.senders, self.link_weights, size)
+        self.self_weights: Array = np.ones(size) - np.bincount(
+            self.senders, self.link_weights, size
+        )
         between = sparse.csr_array(
             (self.link_weights, (self.receivers, self.senders)), (size, size)
         )
@@ -66,7 +68,7 @@ class Network:
 
     def neighbours(self, agent: int) -> Integers:
         """The agents that `agent` talks to."""
-        return self.receivers[self.senders == agent]
+        return np.compress(self.senders == agent, self.receivers)
 
     def hops_from(self, agent: int) -> Integers:
         """Each agent's distance from `agent`, in links."""

@@ -63,15 +63,19 @@ class SensorCosts:
 
 @dataclass(frozen=True)
 class SensorFusion:
-    """Every entry of M_i and v_i is N(0, 1), drawn afresh in each trial."""
+    """Entries of v_i are N(0, 1) and those of M_i are N(0, 1/(mp)), drawn afresh in each trial.
+
+    That variance keeps the curvature, and so the steps that are stable, alike in all dimensions.
+    """
 
     dimension: int = 1
     measurements: int = 1
     regularization: float = 0.5
 
     def draw(self, rng: np.random.Generator, trials: int, agents: int) -> SensorCosts:
+        shape = (trials, agents, self.measurements, self.dimension)
         return SensorCosts(
-            rng.standard_normal((trials, agents, self.measurements, self.dimension)),
+            rng.standard_normal(shape) / np.sqrt(self.measurements * self.dimension),
             rng.standard_normal((trials, agents, self.measurements)),
             np.full((trials, agents), self.regularization),
         )

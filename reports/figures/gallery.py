@@ -16,6 +16,7 @@ def gallery(report: Report) -> dict[str, list[Picture]]:
     numbered = list(enumerate(report.results, 1))
     sections = {
         "leakage": [picture for n, result in numbered for picture in _leakage(n, result)],
+        "recovered": [picture for n, result in numbered for picture in _recovered(n, result)],
         "sensitivity": [picture for n, result in numbered for picture in _sensitivity(n, result)],
         "epsilon": [picture for n, result in numbered for picture in _epsilon(n, result)],
         "convergence": [],
@@ -29,7 +30,7 @@ def gallery(report: Report) -> dict[str, list[Picture]]:
 
 
 def _leakage(n: int, result: Result) -> Iterator[Picture]:
-    """Curves for each adversary that differs from those before it, and the worst one's scatter."""
+    """Curves for each adversary that differs from those before it."""
     scored = [entry for entry in result.leakage or () if entry.m_nmi is not None]
     secret = "gradient" if any(entry.secret == "gradient" for entry in scored) else "data"
     groups: dict[object, list[Threat]] = {}
@@ -49,12 +50,15 @@ def _leakage(n: int, result: Result) -> Iterator[Picture]:
         yield draw(
             f"leakage-{n}-{place}", title, caption, partial(leakage.by_iteration, entries=own)
         )
-    plotted = [entry for entry in scored if entry.recovered]
+
+
+def _recovered(n: int, result: Result) -> Iterator[Picture]:
+    plotted = [entry for entry in result.leakage or () if entry.recovered]
     if plotted:
         worst = max(plotted, key=lambda entry: (entry.secret == "data", entry.m_nmi or 0))
         caption = (
-            f"What the {worst.threat} recovers with the {worst.attack} attack, one dot a trial. Its "
-            f"error is {percent(worst.error or 0)} of a blind guess's."
+            f"What the {worst.threat} recovers with the {worst.attack} attack, one dot a trial. "
+            f"Its error is {percent(worst.error or 0)} of that of a blind guess."
         )
         paint = partial(leakage.true_against_recovered, entry=worst)
         yield draw(f"recovered-{n}", f"{result.label}: true and recovered", caption, paint)

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from reports.figures.canvas import COLOURS, GREY, legend, log_scale
 from reports.results import Leakage
 
-_USUAL = ["paper", "paper-printed", "shadow", "whole-trace", "gossip", "learned"]
+_USUAL = ["paper", "factoring", "learned", "whole-trace", "gossip", "paper-printed", "shadow"]
+"""The attacks in the order of the palette, so that each keeps its colour in every figure."""
 
 
 def by_iteration(axes: Axes, entries: list[Leakage]) -> None:

@@ -40,17 +40,24 @@ def network(axes: Axes, graph: Graph, positions: np.ndarray, threat: Threat | No
     if heard.any():
         shown.append((links, "link that is heard"))
 
+    x, y = positions.T
     size = 170 if small else 55
     leaks = threat.leak_map if threat else None
     values = np.array(leaks.m_nmi if leaks else [None] * len(names), dtype=float)
     measured = ~np.isnan(values)
     axes.scatter(
-        *positions[~measured & ~members].T, s=size, color="white", edgecolors=GREY, zorder=2
+        x[~measured & ~members],
+        y[~measured & ~members],
+        s=size,
+        color="white",
+        edgecolors=GREY,
+        zorder=2,
     )
     if measured.any():
         colours = seaborn.color_palette("rocket_r", as_cmap=True)
         dots = axes.scatter(
-            *positions[measured].T,
+            x[measured],
+            y[measured],
             s=size,
             c=values[measured],
             cmap=colours,
@@ -62,12 +69,18 @@ def network(axes: Axes, graph: Graph, positions: np.ndarray, threat: Threat | No
         axes.figure.colorbar(dots, ax=axes, label="M-NMI of each agent's data", shrink=0.85)
     if members.any():
         squares = axes.scatter(
-            *positions[members].T, s=size * 0.8, marker="s", color=COLOURS[0], zorder=2
+            x[members], y[members], s=size * 0.8, marker="s", color=COLOURS[0], zorder=2
         )
         shown.append((squares, "coalition"))
-    target = positions[names == graph.target].T
+    target = names == graph.target
     ring = axes.scatter(
-        *target, s=size * 2, facecolors="none", edgecolors=COLOURS[2], linewidths=1.8, zorder=3
+        x[target],
+        y[target],
+        s=size * 2,
+        facecolors="none",
+        edgecolors=COLOURS[2],
+        linewidths=1.8,
+        zorder=3,
     )
     for name, position in zip(graph.agents, positions, strict=True):
         if len(names) <= _MOST_LABELLED:

@@ -1,0 +1,70 @@
+"""Strips the secret weights from encrypted replies, by finding them among the divisors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import ClassVar, cast
+
+import numpy as np
+
+from attacks.attack import Attack, Guess, runs
+from attacks.paper.encrypted import decrypted_differences
+from attacks.prior import Prior
+from attacks.view import View
+from attacks.whole_trace.fit import AffineFit
+from mechanisms import Homomorphic
+from mechanisms.algorithms.homomorphic import STATE_BITS, WEIGHT_BITS
+from mechanisms.arrays import Array
+
+_MOST_DIMENSIONS = 4
+
+
+@dataclass(frozen=True)
+class Factoring(Attack):
+    """A decrypted reply is the exact product of two integers, b and x_i − x_j.
+
+    Few of its divisors lie in b's public range, and only one gives an x_i that also divides a
+    second member's reply. That is the target's state to the last bit, and two states give a
+    gradient. Trial division is slow, so it reads only the iterations that fix an affine gradient,
+    in up to four dimensions. Longer weights would not help: such numbers factor at once.
+    """
+
+    name: ClassVar[str] = "factoring"
+
+    def applies(self, view: View) -> bool:
+        beside = np.isin(view.network.neighbours(view.target), view.adversary.members)
+        small = view.setting.problem.dimension <= _MOST_DIMENSIONS
+        return runs(view, Homomorphic) and int(beside.sum()) >= 2 and small
+
+    def guess(self, view: View) -> Iterator[Guess | None]:
+        mechanism = cast(Homomorphic, view.mechanism)
+        low, high = (round(end * 2**WEIGHT_BITS) for end in mechanism.weight_range(view.network))
+        fit = AffineFit(view, Prior.of(view.setting, view.seed))
+        states, before, k = view.own_start, None, 0
+        for seen in islice(view, view.setting.problem.dimension + 2):
+            differences, own_weights, members = decrypted_differences(view, seen)
+            replies = np.rint(differences * 2 ** (STATE_BITS + WEIGHT_BITS))
+            known = np.rint(states[:, members] * 2**STATE_BITS)
+            x = _solve(replies, known, low, high) / 2**STATE_BITS
+            if before is not None:
+                gradient = (before[0] + before[1] - x) / mechanism.step_size(k)
+                fit.add([0.0, 1.0, *fit.regressors(before[0])], gradient, 0.0)
+                yield Guess(k, gradient)
+            before = x, -(own_weights * differences).sum(axis=1)
+            states, k = seen.states, seen.iteration
+        yield from fit.guesses(k)
+
+
+def _solve(replies: Array, known: Array, low: int, high: int) -> Array:
+    """The integer x with replies[:, j] = b_j (x − known[:, j]), for the first two members j."""
+    first, second = replies[:, 0].ravel(), replies[:, 1].ravel()
+    own, other = known[:, 0].ravel(), known[:, 1].ravel()
+    weights = np.arange(low, high + 1, dtype=np.float64)
+    found: Array = own + first / weights.mean()  # stands where no divisor fits
+    for entry, reply in enumerate(first):
+        quotients = reply / weights
+        candidates = own[entry] + quotients[quotients == np.rint(quotients)]
+        b = second[entry] / (candidates - other[entry])
+        if len(fits := candidates[(b == np.rint(b)) & (b >= low) & (b <= high)]):
+            found[entry] = fits[0]
+    return found.reshape(len(replies), -1)

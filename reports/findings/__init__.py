@@ -1,0 +1,1 @@
+"""The findings, in sentences for someone who has not read the paper."""

@@ -1,0 +1,96 @@
+"""Findings on claimed ε and claimed sensitivity."""
+
+from reports.findings.levels import Found, said
+from reports.results import Epsilon, Report, Sensitivity
+from reports.wording import against, number, percent
+
+
+def of_epsilon(report: Report, check: Epsilon) -> Found:
+    details, attack = check.replay_details, check.attack_details
+    at = f" at dp_delta = {number(check.dp_delta)}" if check.dp_delta else ""
+    replay = f"Replay cannot judge: {details.explanation}."
+    if check.replay == float("inf"):
+        replay = f"Replay finds an unbounded loss: {details.explanation}."
+    elif check.replay is not None:
+        replay = f"Replay finds a loss of {against(check.replay, check.claimed)}{at}"
+        if check.claimed and "replay" in check.refuted_by:
+            ratio = check.replay / check.claimed
+            more = f"{number(ratio, 2)} times" if ratio >= 1.95 else f"{percent(ratio - 1)} above"
+            replay += f", {more} the claim"
+        replay += "."
+    attacked = ""
+    if attack and not check.attack:
+        attacked = f" An attack on {attack.trials:,} trials could show no loss at all."
+    elif attack:
+        attacked = (
+            f" An attack shows ε ≥ {number(check.attack)} with {percent(attack.confidence)} "
+            f"confidence, from a sample that could show at most {number(attack.most, 2)}."
+        )
+    if check.claimed is None:
+        yield "note", f"It claims no ε. {replay}{attacked}"
+    elif check.verdict == "consistent":
+        text = f"The claimed ε = {number(check.claimed, 6)}{at} was not refuted. {replay}{attacked}"
+        yield "note" if check.replay is not None else "warning", text
+    else:
+        where = ""
+        if details.spending and check.replay is not None and check.replay < float("inf"):
+            top = details.spending[0]
+            where = (
+                f" Most goes in agent {top.agent}'s message {top.message!r}, in iterations "
+                f"{top.first} to {top.last}."
+            )
+        figure = max(check.replay or 0.0, check.attack or 0.0)
+        advice = (
+            f" Add noise, or raise the claim above {against(figure, check.claimed)}."
+            if check.replay is not None and figure < float("inf")
+            else ""
+        )
+        claim = f"The claimed ε = {number(check.claimed, 6)}{at} is false."
+        yield "refuted", f"{claim} {replay}{where}{attacked}{advice}"
+    if details.still_growing and check.replay is not None and check.replay < float("inf"):
+        end = (
+            f"the last of the {report.iterations:,} iterations"
+            if details.unresolved_from is None
+            else f"iteration {details.unresolved_from}, where rounding starts to hide it"
+        )
+        yield "warning", f"The loss is still growing at {end}, so a longer run spends more."
+    for note in check.notes:
+        yield "note", note
+
+
+def of_sensitivity(report: Report, check: Sensitivity) -> Found:
+    k = check.worst_iteration
+    measured = number(check.measured[k - 1], 4)
+    if check.holds is False and check.bound:
+        yield said(
+            "refuted",
+            f"The claimed sensitivity is false: from iteration {check.first_violation}, one "
+            f"agent's cost moves the algorithm further than claimed. At worst, Δ({k}) is "
+            f"{measured} against a bound of {number(check.bound[k - 1], 4)}. Noise set by that "
+            "bound is too small.",
+        )
+    elif check.reason:
+        yield "warning", f"Its sensitivity cannot be judged: {check.reason}."
+    elif check.holds:
+        ratio = check.worst_ratio or 0.0
+        tight = "is met with equality" if ratio > 1 - 1e-6 else f"is used up to {percent(ratio)}"
+        yield said(
+            "note",
+            f"The claimed sensitivity held on all {check.pairs_tried} pairs of problems tried, and "
+            f"the bound {tight}.",
+        )
+    elif report.scenario.get("checks") == ["sensitivity"]:
+        yield "note", f"It claims no sensitivity. The largest measured is Δ({k}) = {measured}."
+    for pair in check.chosen_pairs:
+        gap = "without bound" if pair.distance == float("inf") else f"by {number(pair.distance)}"
+        verdict = "is adjacent" if pair.adjacent else "is not adjacent, so no claim covers it"
+        yield (
+            "note" if pair.adjacent else "warning",
+            (
+                f"The pair with {pair.description} {verdict}: its gradients differ {gap}, and δ is "
+                f"{number(report.delta)}. Its Δ(k) reaches {number(pair.largest)}."
+            ),
+        )
+    for note in check.notes:
+        if check.bound or not report.results[0].threats:
+            yield "warning" if check.bound else "note", note

@@ -1,0 +1,88 @@
+"""All the findings of a report, and its headline."""
+
+from reports.findings.claims import of_epsilon, of_sensitivity
+from reports.findings.leaks import against_paper, of_leaks
+from reports.findings.levels import Found, said
+from reports.results import Finding, Report, Result
+from reports.wording import listed, number
+
+_ORDER = ("refuted", "warning", "leak", "note")
+
+
+def findings_of(report: Report) -> list[Finding]:
+    """Each mechanism's findings, the gravest first."""
+    findings = []
+    for result in report.results:
+        found = [*_run(result), *of_leaks(report, result), *against_paper(result)]
+        if result.sensitivity:
+            found[:0] = of_sensitivity(report, result.sensitivity)
+        if result.epsilon:
+            found[:0] = of_epsilon(report, result.epsilon)
+        found.sort(key=lambda finding: _ORDER.index(finding[0]))
+        findings += [
+            Finding(level=level, mechanism=result.label, text=text) for level, text in found
+        ]
+    return findings
+
+
+def grouped(report: Report) -> list[tuple[str, list[Finding]]]:
+    """Findings under their mechanism's label. A note that several share is given once, last."""
+    owners: dict[str, list[str]] = {}
+    for finding in report.findings:
+        if finding.level == "note":
+            owners.setdefault(finding.text, []).append(finding.mechanism)
+    own: dict[str, list[Finding]] = {}
+    shared: dict[str, list[Finding]] = {}
+    for finding in report.findings:
+        labels = owners.get(finding.text, [])
+        if len(labels) < 2 or sum(f.mechanism == labels[0] for f in report.findings) == 1:
+            own.setdefault(finding.mechanism, []).append(finding)
+        elif finding.mechanism == labels[0]:
+            shared.setdefault(listed(labels), []).append(finding)
+    return [*own.items(), *shared.items()]
+
+
+def headline(report: Report) -> str:
+    """The whole report in a sentence or two."""
+    results = report.results
+
+    def among(which: list[Result]) -> str:
+        if len(which) == 1 or len(results) == 1:
+            return which[0].label
+        some = "all" if len(which) == len(results) else f"{len(which)} of the"
+        return (
+            "both mechanisms"
+            if len(which) == len(results) == 2
+            else f"{some} {len(results)} mechanisms"
+        )
+
+    sentences = []
+    if refuted := [result for result in results if result.refuted]:
+        sentences.append(f"A privacy claim is false for {among(refuted)}.")
+    elif any(result.claims_something and not result.undecided for result in results):
+        sentences.append("No claim was refuted by the pairs of problems that were tried.")
+    if diverged := [result for result in results if result.diverged]:
+        sentences.append(f"The run diverged for {among(diverged)}, which says nothing of privacy.")
+    if leaky := [r for r in results if any(e.strongest and e.detected for e in r.leakage or ())]:
+        sentences.append(f"An adversary learns something of the target under {among(leaky)}.")
+    elif any(entry.m_nmi is not None for result in results for entry in result.leakage or ()):
+        sentences.append("The attacks that were run found no leak.")
+    return " ".join(sentences) or "No claim could be tested; the measurements are below."
+
+
+def _run(result: Result) -> Found:
+    if result.diverged:
+        yield said(
+            "warning",
+            f"The run diverged: {result.diverged}. That is a failure, and no evidence of privacy. "
+            "Try a smaller step.",
+        )
+    accuracy = result.accuracy
+    if accuracy and accuracy.residual > 10 * accuracy.mean[0]:
+        yield said(
+            "warning",
+            f"It ends further from the optimum than it began: the mean residual went from "
+            f"{number(accuracy.mean[0], 2)} to {number(accuracy.residual, 2)}.",
+        )
+    for caveat in result.caveats:
+        yield "note" if caveat.startswith("Theorem") else "warning", caveat

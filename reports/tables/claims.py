@@ -1,0 +1,53 @@
+"""The table of claims and verdicts."""
+
+from reports.results import Report, Result
+from reports.tables.content import Cell, Table, plain
+from reports.wording import against, number, percent
+
+
+def claims_table(report: Report) -> Table:
+    """One row for each mechanism."""
+    with_epsilon = any(result.epsilon for result in report.results)
+    with_bound = any(result.sensitivity for result in report.results)
+    rows = [
+        [plain("mechanism", result.label)]
+        + (_epsilon_cells(result) if with_epsilon else [])
+        + (_sensitivity_cells(result) if with_bound else [])
+        for result in report.results
+    ]
+    headings = ["Mechanism"] + ["Claimed ε", "Replay", "Attack", "Verdict"] * with_epsilon
+    headings += ["Sensitivity bound", "Largest Δ(k) / bound"] * with_bound
+    caption = (
+        "Replay is the privacy loss of the worst trace found. Attack is a lower bound at "
+        f"{percent(report.confidence)} confidence. The true ε is at least as large as both. "
+    ) * with_epsilon + "Δ(k) is how far one agent's cost can move iteration k, in L1." * with_bound
+    return Table("claims", "The claims", caption.strip(), headings, rows)
+
+
+def _epsilon_cells(result: Result) -> list[Cell]:
+    check = result.epsilon
+    if check is None:
+        return [Cell("–")] * 3 + [plain("verdict", "diverged")]
+    at = [f"dp_delta = {number(check.dp_delta)}"] if check.dp_delta else []
+    most = [f"of at most {number(d.most, 2)}"] if (d := check.attack_details) else []
+    growing = ["still growing"] if check.replay_details.still_growing and check.replay else []
+    claimed = "none" if check.claimed is None else number(check.claimed, 6)
+    return [
+        Cell(claimed, at, {"claimed_epsilon": check.claimed, "dp_delta": check.dp_delta}),
+        Cell(against(check.replay, check.claimed), growing, {"replay": check.replay}),
+        Cell(number(check.attack), most, {"attack": check.attack}),
+        Cell(check.verdict, [], {"verdict": check.verdict}, check.verdict == "refuted"),
+    ]
+
+
+def _sensitivity_cells(result: Result) -> list[Cell]:
+    check = result.sensitivity
+    if check is None:
+        return [plain("sensitivity", "diverged"), Cell("–")]
+    states = {True: "holds", False: "violated", None: "unknown" if check.bound else "none claimed"}
+    ratio = Cell("–", values={"largest_ratio": None})
+    if check.worst_ratio is not None:
+        at = [f"at k = {check.worst_iteration}"]
+        ratio = Cell(against(check.worst_ratio, 1 + 1e-9), at, {"largest_ratio": check.worst_ratio})
+    state = states[check.holds]
+    return [Cell(state, [], {"sensitivity": state}, check.holds is False), ratio]

@@ -1,0 +1,114 @@
+"""The privacy table: leakage, accuracy and cost side by side."""
+
+from reports.results import Report, Result, SecretKind, Threat
+from reports.tables.content import Cell, Table, Value, m_nmi_text, plain
+from reports.wording import duration, listed, number, share
+
+
+def privacy_table(report: Report) -> Table:
+    """As in the paper if each row has one adversary of each kind; else a row for each adversary."""
+    entries = [entry for result in report.results for entry in result.leakage or ()]
+    secret: SecretKind = "gradient" if any(e.secret == "gradient" for e in entries) else "data"
+    with_paper = any(entry.attack == "paper" for entry in entries)
+    wide = all(len({t.kind for t in r.threats}) == len(r.threats) for r in report.results)
+    kinds = [
+        kind for kind in ("eavesdropper", "coalition") if any(e.adversary == kind for e in entries)
+    ]
+    varied = len({t.label for r in report.results for t in r.threats}) > len(kinds)
+
+    def leaks(prefix: str, result: Result, threat: Threat | None) -> list[Cell]:
+        best = _strongest(prefix, result, threat, secret)
+        if wide and varied and threat and threat.members:
+            best.details.append(f"members: {listed(threat.members, 3)}")
+        return [best, _papers(prefix, result, threat)][: 1 + with_paper]
+
+    rows = []
+    for result in report.results:
+        name = plain("mechanism", result.label)
+        if wide:
+            by_kind: dict[str, Threat] = {threat.kind: threat for threat in result.threats}
+            cells = [cell for k in kinds for cell in leaks(f"{k}_", result, by_kind.get(k))]
+            rows.append([name, *cells, *_performance(result)])
+        for threat in () if wide else result.threats:
+            who = plain("adversary", threat.label)
+            rows.append([name, who, *leaks("", result, threat), *_performance(result)])
+    attacks = ["strongest attack", "paper's attack"][: 1 + with_paper]
+    headings = [f"{kind.capitalize()}, {attack}" for kind in kinds for attack in attacks]
+    if not wide:
+        headings = ["Adversary", *(attack.capitalize() for attack in attacks)]
+    caption = (
+        f"M-NMI of agent {report.network.target}'s {secret}, from {report.trials:,} trials of "
+        f"{report.iterations:,} iterations: 0 is no leak, and 1 is all that this sample can show. "
+    ) * bool(entries) + (
+        "Accuracy is the residual: the mean squared distance of the last states from the optimum, "
+        "summed over agents. Cost is processor time and traffic for one iteration."
+    )
+    headings = ["Mechanism", *headings, "Accuracy (residual)", "Topological assumption", "Cost"]
+    return Table("privacy", "The privacy table", caption, headings, rows)
+
+
+def _strongest(prefix: str, result: Result, threat: Threat | None, secret: SecretKind) -> Cell:
+    entry = result.leak(threat.label, secret) if threat else None
+    if threat is None or entry is None:
+        return Cell("–")
+    values: dict[str, Value] = {
+        f"{prefix}adversary": threat.label,
+        f"{prefix}m_nmi": entry.m_nmi,
+        f"{prefix}attack": entry.attack if entry.m_nmi is not None else entry.reason,
+        f"{prefix}bits": entry.bits,
+        f"{prefix}noise_floor": entry.selection_floor,
+        f"{prefix}relative_error": entry.error,
+        f"{prefix}trials": entry.trials,
+    }
+    details = []
+    if entry.detected:
+        details = [
+            f"{entry.attack} attack" if entry.attack == "paper" else entry.attack,
+            f"{'≥ ' * entry.at_least}{number(entry.bits, 3)} bits",
+        ]
+    elif entry.m_nmi is not None:
+        details = [f"under the floor, {share(entry.selection_floor)}"]
+    if entry.key_bits:
+        details.append(f"ciphertexts, N = {entry.trials}")
+    data = result.leak(threat.label, "data") if secret == "gradient" else None
+    if data and data.m_nmi is not None:
+        details.append(f"data: {m_nmi_text(data)}")
+        values[f"{prefix}data_m_nmi"] = data.m_nmi
+    return Cell(m_nmi_text(entry), details, values, alarming=entry.at_least and entry.detected)
+
+
+def _papers(prefix: str, result: Result, threat: Threat | None) -> Cell:
+    entry = result.leak(threat.label, "gradient", "paper") if threat else None
+    published = getattr(result.published, threat.kind, None) if threat else None
+    values: dict[str, Value] = {f"{prefix}paper_attack_m_nmi": entry.m_nmi if entry else None}
+    if published is None:
+        return Cell(m_nmi_text(entry) if entry else "–", [], values)
+    values[f"{prefix}published_m_nmi"] = published
+    return Cell(m_nmi_text(entry) if entry else "–", [f"published: {published:g}"], values)
+
+
+def _performance(result: Result) -> list[Cell]:
+    accuracy, cost, published = result.accuracy, result.cost, result.published
+    residual = accuracy.residual if accuracy else None
+    values: dict[str, Value] = {"residual": residual}
+    details = []
+    if published and published.accuracy is not None:
+        details = [f"published: {number(published.accuracy, 2)}"]
+        values["published_accuracy"] = published.accuracy
+    needs = "an honest neighbour" if result.needs_honest_neighbour else "none"
+    cells = [
+        Cell("diverged" if result.diverged else number(residual, 2), details, values),
+        plain("topological_assumption", needs),
+    ]
+    if cost is None:
+        return [*cells, Cell("–")]
+    details = [f"{cost.bytes:,.0f} bytes"] + (
+        [f"{cost.key_bits}-bit keys"] if cost.key_bits else []
+    )
+    if published and published.efficiency:
+        details.append(f"published: {published.efficiency.lower()} efficiency")
+    measured: dict[str, Value] = {
+        "seconds_per_iteration": cost.seconds,
+        "bytes_per_iteration": cost.bytes,
+    }
+    return [*cells, Cell(duration(cost.seconds), details, measured)]
