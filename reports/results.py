@@ -1,9 +1,10 @@
 """The results of an audit as typed data. This is the format of report.json."""
 
 import math
-from typing import Annotated, Literal, TypeAlias
+from collections.abc import Sized
+from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, JsonValue, PlainSerializer
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, PlainSerializer, model_validator
 
 FORMAT = 1
 
@@ -27,11 +28,21 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
+def _same_length(first: Sized, *others: Sized | None) -> None:
+    if not len(first) or any(other is not None and len(other) != len(first) for other in others):
+        raise ValueError("its lists must have the same length, and not be empty")
+
+
 class Series(Record):
     """Paired coordinates: a curve, or a cloud of points."""
 
     x: list[Number]
     y: list[Number | None]
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        _same_length(self.x, self.y)
+        return self
 
 
 class Leakage(Record):
@@ -147,6 +158,11 @@ class Sensitivity(Record):
     reason: str | None = None
     notes: list[str] = []
 
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        _same_length(self.measured, self.bound, self.predicted)
+        return self
+
 
 class Spending(Record):
     """One message's share of the loss. Nine tenths of it falls in `first` to `last`."""
@@ -229,6 +245,11 @@ class Accuracy(Record):
     low: list[Number]
     high: list[Number]
 
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        _same_length(self.mean, self.low, self.high)
+        return self
+
 
 class Cost(Record):
     """For one iteration of one trial, over all agents and links."""
@@ -308,6 +329,12 @@ class Graph(Record):
     edges: list[tuple[int, int]]
     target: str
     notes: list[str] = []
+
+    @model_validator(mode="after")
+    def _edges_join_agents(self) -> Self:
+        if not self.edges or not all(0 <= end < len(self.agents) for e in self.edges for end in e):
+            raise ValueError("an edge names no agent, or there is no edge")
+        return self
 
 
 class Finding(Record):

@@ -56,7 +56,8 @@ def _gaussian_epsilon(spread: float, dp_delta: float) -> float:
 
     if spread > 1e3:
         return _far_epsilon(np.zeros(1), spread, dp_delta)
-    return float(get_epsilon_gaussian(1 / spread, dp_delta)) if spread else 0.0
+    with np.errstate(divide="ignore"):  # its search takes the log of a δ that has reached 0
+        return float(get_epsilon_gaussian(1 / spread, dp_delta)) if spread else 0.0
 
 
 def _far_epsilon(laplace: Array, spread: float, dp_delta: float) -> float:

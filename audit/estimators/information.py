@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from audit.estimators.ksg import Estimator, ceiling, ksg
-from audit.estimators.samples import Sample, as_table, prepare
+from audit.estimators.samples import Sample, as_table, few_valued_entropy, prepare
 
 _MANY_COLUMNS = 6
 _SATURATION_MARGIN = 1.0
@@ -78,6 +78,9 @@ def estimate(
     warnings = []
 
     entropies = [entropy for entropy in (x.entropy(), y.entropy()) if entropy is not None]
+    if x.tied is not None and y.tied is not None and len(entropies) == 2 and condition is None:
+        joint = few_valued_entropy(np.hstack([x.tied, y.tied]))
+        nats = nats if joint is None else sum(entropies) - joint  # counting beats neighbours here
     if entropies:
         nats = min(max(nats, 0.0), *entropies)
     elif nats > ceiling(rows, k) - _SATURATION_MARGIN:
@@ -93,7 +96,7 @@ def estimate(
         )
     at_least = bool(warnings)
     if not entropies and (repeats := _repeated_rows(x, y, given)):
-        warnings.append(repeats)
+        warnings.insert(0, repeats)
     return Information(nats, tuple(warnings), at_least)
 
 

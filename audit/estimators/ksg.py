@@ -31,7 +31,7 @@ def ksg(x: Array, y: Array, given: Array | None, k: int) -> float:
         in_x, in_y = plane.marginal_counts(x.ravel(), y.ravel(), k)
         return float(psi[k] + psi[rows] - psi[in_x].mean() - psi[in_y].mean())
     condition = [] if given is None else [given]
-    radii = tree.neighbour_radii(np.hstack([x, y, *condition]), k)
+    radii = plane.as_in_npeet(tree.neighbour_radii(np.hstack([x, y, *condition]), k))
     in_x, in_y = (_counts(np.hstack([side, *condition]), radii) for side in (x, y))
     whole = psi[rows] if given is None else psi[_counts(given, radii)].mean()
     return float(psi[k] + whole - psi[in_x].mean() - psi[in_y].mean())

@@ -14,8 +14,16 @@ def marginal_counts(x: Array, y: Array, k: int) -> tuple[Integers, Integers]:
     Counts include the point itself, and come in no particular order.
     """
     by_x, by_y = np.argsort(x), np.argsort(y)
-    radii = _radii(x, y, by_x, by_y, k, int(1.5 * math.sqrt(len(x) * k)) + 1)
+    radii = as_in_npeet(_radii(x, y, by_x, by_y, k, int(1.5 * math.sqrt(len(x) * k)) + 1))
     return _count(x[by_x], radii[by_x]), _count(y[by_y], radii[by_y])
+
+
+def as_in_npeet(radii: Array) -> Array:
+    """NPEET makes its counts strict by taking 1e-15 off each radius, which is lost from 16 up.
+
+    Matching that keeps the two equal on raw data. Standardized data has no such radii.
+    """
+    return radii if radii.max() < 16 else np.where(radii < 16, radii, np.nextafter(radii, np.inf))
 
 
 @kernel

@@ -23,13 +23,16 @@ class Sample:
 
     def entropy(self) -> float | None:
         """The entropy in nats of a variable with few distinct values; None for any other."""
-        if self.tied is None:
-            return None
-        counts = np.unique(self.tied, axis=0, return_counts=True)[1]
-        if len(counts) ** 2 > len(self.tied):
-            return None
-        shares = counts / len(self.tied)
-        return float(-(shares * np.log(shares)).sum())
+        return None if self.tied is None else few_valued_entropy(self.tied)
+
+
+def few_valued_entropy(table: Array) -> float | None:
+    """The plug-in entropy of rows that take at most √N values; None if they take more."""
+    counts = np.unique(table, axis=0, return_counts=True)[1]
+    if len(counts) ** 2 > len(table):
+        return None
+    shares = counts / len(table)
+    return float(-(shares * np.log(shares)).sum())
 
 
 def as_table(name: str, values: ArrayLike) -> Array:

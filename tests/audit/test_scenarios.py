@@ -1,0 +1,93 @@
+import networkx
+import pytest
+
+import audit
+from audit.scenarios.files import presets
+from audit.scenarios.kinds import plan_scenario
+from mechanisms import InputError
+
+TEXT = 'title = "Café"\ntrials = 50\n[[mechanisms]]\nname = "dgd"\n'
+
+
+def plan(tmp_path, content, **settings):
+    path = tmp_path / "scenario.toml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return plan_scenario(str(path), settings)
+
+
+@pytest.mark.parametrize("name", presets())
+def test_every_preset_can_be_planned(name):
+    assert plan_scenario(name, {})[0].rows
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_a_scenario_reads_the_same_however_it_was_saved(tmp_path, encoding):
+    found, notes = plan(tmp_path, TEXT.replace("\n", "\r\n").encode(encoding))
+    assert found.scenario == plan(tmp_path, TEXT)[0].scenario
+    assert bool(notes) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("trails = 5\n" + TEXT, "unknown key 'trails'. Did you mean 'trials'"),
+        (
+            TEXT + "paramters = {}",
+            r"mechanisms\[1\]: unknown key 'paramters'. Did you mean 'parameters'",
+        ),
+        (TEXT + "published = {coaliton = 1}", "coaliton"),
+        ("checks = ['leekage']\n" + TEXT, "Did you mean 'leakage'"),
+        ("iterations = true\n" + TEXT, "iterations cannot be true"),
+        ("iterations = 2.5\n" + TEXT, "iterations: .*got 2.5"),
+        ("delta = nan\n" + TEXT, "delta: .*got nan"),
+        ("format = 2\n" + TEXT, "needs a newer privaudit"),
+        ("search = false\n" + TEXT, "at least one"),
+        ("", "mechanisms: is required"),
+        ("title = ", "not valid TOML"),
+    ],
+)
+def test_a_mistake_is_named_with_its_place(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        plan(tmp_path, text)
+
+
+@pytest.mark.parametrize("suffix", ["graphml", "gml"])
+def test_a_network_file_keeps_its_names_and_says_what_was_done(tmp_path, suffix):
+    graph = networkx.MultiGraph([(0, 1), (0, 1), (1, 2), (2, 2), (2, 3)])
+    names = {0: "Zürich", 1: "New York", 2: "None", 3: "None"}
+    if suffix == "graphml":
+        networkx.set_node_attributes(graph, names, "label")
+        networkx.write_graphml(graph, tmp_path / "net.graphml")
+    else:
+        nodes = "".join(f'node [ id {n} label "{name}" ]\n' for n, name in names.items())
+        edges = "".join(f"edge [ source {a} target {b} ]\n" for a, b in graph.edges())
+        (tmp_path / "net.gml").write_text(f"graph [\n{nodes}{edges}]", encoding="utf-8")
+    found, _ = plan(tmp_path, f'network = "net.{suffix}"\ntarget = "New York"\n{TEXT}')
+    network = found.setting.network
+    assert network.labels == ("Zürich", "New York", "None (2)", "None (3)")
+    assert (found.target, len(network.senders), len(network.notes)) == (1, 6, 3)
+
+
+@pytest.mark.parametrize("name", ["net.graphml", "net.gml"])
+def test_a_damaged_network_file_is_named(tmp_path, name):
+    (tmp_path / name).write_text("graph [ <")
+    with pytest.raises(InputError, match=f"{name} is not valid"):
+        plan(tmp_path, f'network = "{name}"\n{TEXT}')
+
+
+def test_the_stored_sample_of_format_1_still_runs(root):
+    report = audit.run(root / "tests/samples/scenario-1.toml")
+    assert [result.epsilon.verdict for result in report.results] == ["refuted", "no-claim"]
+
+
+def test_the_saved_scenario_gives_the_same_results(tmp_path):
+    first = audit.compare(
+        "algorithm1",
+        trials=50,
+        iterations=4,
+        checks=["leakage"],
+        attacks=["paper"],
+        parameters={"epsilon": 3},
+        out=tmp_path,
+    )
+    assert audit.run(tmp_path / "resolved-scenario.toml").results == first.results

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+import audit
+from mechanisms import DPDGD, Algorithm1
+
+STEPS = 0.05 * 0.97 ** np.arange(1000)
+NOISY = "z = run.broadcast('z', x, Laplace(0.1))"
+
+
+def check(mechanism, **settings):
+    return audit.sensitivity(mechanism, **{"iterations": 40, **settings}).results[0].sensitivity
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"delta": 1e-9}, {"delta": 100.0, "network": "star:5", "seed": 3}]
+)
+def test_algorithm1_meets_its_bound_with_equality_and_no_false_alarm(settings):
+    found = check(Algorithm1(), iterations=1000, **settings)
+    assert found.holds
+    resolved = found.below_resolution[0] - 1
+    assert 700 < resolved < 1000
+    np.testing.assert_allclose(
+        found.measured[:resolved], settings.get("delta", 0.01) * STEPS[:resolved], rtol=1e-2
+    )
+    np.testing.assert_allclose(found.measured[:300], found.bound[:300], rtol=1e-6)
+
+
+def test_true_state_consensus_follows_appendix_a():
+    found = check(DPDGD(consensus="true"), network="star:4")
+    expected = [0.0]
+    for step in STEPS[:40]:
+        expected.append(0.75 * expected[-1] + 0.01 * step)  # a leaf keeps 3/4 of its own state
+    assert (found.holds, found.first_violation) == (False, 2)
+    np.testing.assert_allclose(found.measured, expected[1:], rtol=1e-9)
+    np.testing.assert_allclose(found.predicted, expected[1:], rtol=1e-9)
+    assert "agent 1'" not in found.worst_pair
+
+
+def test_the_design_preset_shows_all_three_claims():
+    plain, *others = (r.sensitivity for r in audit.run("sensitivity-design", iterations=40).results)
+    assert plain.holds
+    assert [other.holds for other in others] == [False] * 3
+    assert (np.array(others[1].measured) <= np.array(others[1].predicted) * (1 + 1e-9)).all()
+    assert others[2].variables == ["z", "y"]
+
+
+def test_a_bound_that_is_short_by_one_part_in_a_million_is_refuted(mechanism_file):
+    body = f"{NOISY};x = run.mix(z) - 0.1 * run.gradient(z);yield x"
+    assert check(mechanism_file(body, "Claim(sensitivity=lambda k: 0.1 * delta)")).holds
+    assert (
+        check(mechanism_file(body, "Claim(sensitivity=lambda k: 0.0999999 * delta)")).holds is False
+    )
+
+
+def test_rounding_that_adds_up_over_iterations_is_no_violation(mechanism_file):
+    body = f"{NOISY};x = x - 0.001 * run.gradient(z);yield x"
+    found = check(
+        mechanism_file(body, "Claim(sensitivity=lambda k: 0.001 * delta * k)"), iterations=1000
+    )
+    assert found.holds
+    assert found.worst_ratio == pytest.approx(1)
+
+
+def test_only_a_state_dependent_offset_shows_a_trackers_sensitivity(mechanism_file):
+    body = f"{NOISY};x = run.mix(z) - 0.1 * (run.gradient(z) - run.gradient(0 * z));yield x"
+    found = check(mechanism_file(body, "Claim(sensitivity=lambda k: 0)"))
+    assert found.holds is False
+    assert "cos" in found.worst_pair
+    assert 0.9 * 0.002 < max(found.measured) <= 0.002 * (1 + 1e-9)  # 2δα is the supremum
+
+
+def test_pairs_that_are_not_adjacent_are_named_and_refute_nothing():
+    changes = [
+        ("measurement", 1e-4),
+        ("measurement", 5),
+        ("sensor", 1e-3),
+        ("regularization", 1e-3),
+    ]
+    pairs = [{"agent": 1, "change": change, "by": by} for change, by in changes]
+    report = audit.sensitivity("algorithm1", iterations=20, pairs=pairs)
+    found = report.results[0].sensitivity
+    assert found.holds
+    assert [pair.adjacent for pair in found.chosen_pairs] == [True, False, False, False]
+    assert [np.isinf(pair.distance) for pair in found.chosen_pairs] == [False, False, True, True]
+    assert sum("is not adjacent" in finding.text for finding in report.findings) == 3
+
+
+def test_randomness_outside_the_run_is_not_mistaken_for_sensitivity(mechanism_file):
+    body = "x = run.mix(run.broadcast('z', x)) + np.random.normal(size=x.shape);yield x"
+    found = check(mechanism_file(body, "Claim(sensitivity=lambda k: 0)"), iterations=5)
+    assert found.holds is None
+    assert "outside run.rng" in found.reason

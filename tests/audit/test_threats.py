@@ -1,0 +1,141 @@
+import numpy as np
+import pytest
+
+import audit
+from mechanisms import InputError
+
+SMALL = {"trials": 200, "iterations": 12, "checks": ["leakage"]}
+ATTACK = """
+import numpy as np
+from attacks import Attack, Guess
+
+class Mine(Attack):
+    def guess(self, view):
+        {}
+"""
+
+
+def test_the_leak_map_shows_what_gossip_reveals_on_a_star():
+    who = [{"kind": "coalition", "members": [2]}]
+    result = audit.compare(
+        "gossip", network="star:5", adversaries=who, leak_map=True, attacks=["gossip"], **SMALL
+    ).results[0]
+    hub, member, *leaves = result.threats[0].leak_map.m_nmi
+    assert (hub, member) == (pytest.approx(1), None)
+    assert max(leaves) < 0.2
+
+
+@pytest.mark.parametrize("exhaustive_up_to", [60, 0])
+def test_the_sweep_finds_the_coalition_that_surrounds_the_target(monkeypatch, exhaustive_up_to):
+    monkeypatch.setattr("audit.leakage.surveys._MOST_COALITIONS", exhaustive_up_to)
+    result = audit.compare(
+        "correlated-randomness",
+        network="ring:5",
+        coalition_sweep=2,
+        attacks=["whole-trace"],
+        **SMALL,
+    ).results[0]
+    one, two = result.worst_coalitions
+    assert one.leakage.m_nmi < 0.3
+    assert (two.members, two.exhaustive) == (["2", "5"], bool(exhaustive_up_to))
+    assert two.leakage.m_nmi > 0.95
+
+
+def test_a_tap_on_the_last_honest_link_undoes_correlated_randomness():
+    who = [
+        {"kind": "coalition", "members": [2]},
+        {"kind": "coalition", "members": [2], "taps": [[1, 3]]},
+        {"kind": "eavesdropper", "taps": [[1, 2]]},
+    ]
+    result = audit.compare(
+        "correlated-randomness", adversaries=who, attacks=["paper"], **SMALL
+    ).results[0]
+    leaks = [result.leak(threat.label, "gradient").m_nmi for threat in result.threats]
+    assert leaks[0] < 0.5
+    assert leaks[1] == pytest.approx(1)
+    assert leaks[2] == leaks[0]
+    assert [threat.exposed for threat in result.threats] == [[], ["1", "3"], []]
+
+
+def test_the_optimum_alone_gives_the_last_honest_agents_gradient():
+    who = [{"kind": "coalition"}, {"kind": "coalition", "members": [2]}]
+    everyone, one = (
+        audit.compare("dgd", adversaries=who, attacks=["paper"], **SMALL).results[0].threats
+    )
+    assert everyone.from_optimum[0].error < 1e-9
+    assert one.from_optimum[0].error > 0.7
+
+
+def test_the_preset_places_its_adversaries_by_distance():
+    from audit.scenarios.kinds import plan_scenario
+
+    plan, _ = plan_scenario("threat-models", {})
+    assert [threat.label for threat in plan.rows[0].threats.values()] == [
+        "eavesdropper",
+        "eavesdropper on 1–2",
+        "coalition of agent 2",
+        "coalition of agent 3",
+        "coalition of agents 2 and 8",
+        "coalition of agent 2, eavesdropping",
+    ]
+
+
+def with_attack(tmp_path, line):
+    (tmp_path / "attacks.py").write_text(ATTACK.format(line))
+    attacks = ["paper", f"{tmp_path}/attacks.py:Mine"]
+    leakage = (
+        audit.compare("dgd", attacks=attacks, secrets=["gradient"], **SMALL).results[0].leakage
+    )
+    return {entry.attack: entry for entry in leakage}
+
+
+def test_a_users_attack_may_read_the_whole_trace_first(tmp_path):
+    found = with_attack(
+        tmp_path, "a, b, *_ = list(view); yield Guess(1, (view.network.mix(a['x']) - b['x'])[:, 0])"
+    )
+    assert found["Mine"].m_nmi == pytest.approx(1)
+
+
+def test_one_nan_spoils_one_cell_and_says_why(tmp_path):
+    found = with_attack(tmp_path, "yield Guess(1, next(iter(view))['x'][:, 0] * np.nan)")
+    assert found["Mine"].m_nmi is None
+    assert "NaN" in found["Mine"].reason
+    assert found["paper"].m_nmi == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("yield next(iter(view))['y']", r"attacks\.py, line 7: unknown message 'y'"),
+        ("yield 3", "must yield None, or a Guess"),
+        ("yield Guess(1, np.ones(3))", "each of the 200 trials"),
+    ],
+)
+def test_a_fault_in_a_users_attack_is_named(tmp_path, line, cause):
+    with pytest.raises(InputError, match=cause):
+        with_attack(tmp_path, line)
+
+
+def test_an_exchange_outside_the_messages_is_flagged(mechanism_file):
+    body = "run.broadcast('z', x, Laplace(9));x = run.mix(x) - 0.05 * run.gradient(x);yield x"
+    report = audit.compare(mechanism_file(body), attacks=["shadow"], **SMALL)
+    assert any(
+        "leakage figures are too low" in f.text and f.level == "warning" for f in report.findings
+    )
+
+
+def test_npeet_gives_the_same_table():
+    ours, theirs = (
+        audit.compare(
+            "algorithm1",
+            estimator=name,
+            attacks=["paper", "paper-printed"],
+            secrets=["gradient"],
+            **SMALL,
+        )
+        .results[0]
+        .leakage
+        for name in ("ksg", "npeet")
+    )
+    for a, b in zip(ours, theirs, strict=True):
+        np.testing.assert_allclose(a.curve.y, b.curve.y, atol=1e-6)
