@@ -130,8 +130,9 @@ def _networks(report: Report) -> Iterator[Picture]:
         if shown and (leaks := shown.leak_map):
             caption = (
                 f"Leak map, from {leaks.trials:,} trials of {leaks.iterations} iterations, without "
-                f"the learned attack. The noise floor is {share(leaks.noise_floor)}. White agents "
-                "have no figure."
+                f"the learned attack. The noise floor is {share(leaks.noise_floor)}."
             )
+            if leaks.m_nmi.count(None) > len(shown.members):
+                caption += " White agents have no figure, which is not a figure of zero."
         paint = partial(network, graph=graph, positions=positions, threat=shown)
         yield draw(f"network-{place}", title, caption, paint)

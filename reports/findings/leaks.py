@@ -9,14 +9,19 @@ AGREEMENT = 0.06
 
 
 def _learns(entry: Leakage) -> str:
+    secret = (
+        "gradient there"
+        if (entry.attack, entry.secret) == ("optimum", "gradient")
+        else entry.secret
+    )
     error, bits = entry.error or 0.0, f"{'at least ' * entry.at_least}{number(entry.bits, 2)} bits"
     if error < 1e-6:
-        return f"{entry.secret} exactly"
+        return f"{secret} exactly"
     if entry.m_nmi is not None and entry.m_nmi > 0.97:
-        return f"{entry.secret} almost exactly ({bits})"
+        return f"{secret} almost exactly ({bits})"
     if error < 0.9:
-        return f"{entry.secret} with {percent(error)} of the error of a blind guess ({bits})"
-    return f"{entry.secret} only in part ({bits})"
+        return f"{secret} with {percent(error)} of the error of a blind guess ({bits})"
+    return f"{secret} only in part ({bits})"
 
 
 def of_leaks(report: Report, result: Result) -> Found:
@@ -39,6 +44,13 @@ def of_leaks(report: Report, result: Result) -> Found:
                     f"{sealed.iterations} iterations with {sealed.key_bits}-bit keys."
                 )
             alike.setdefault(("note", text), []).append(threat.label)
+        if inherent := [entry for entry in threat.from_optimum if entry.detected]:
+            yield said(
+                "note",
+                f"The problem itself leaks. From the exact optimum and its own data alone, the "
+                f"{threat.label} would recover agent {target}'s "
+                f"{', and its '.join(map(_learns, inherent))}.",
+            )
         if threat.exposed and threat.members:
             yield said(
                 "warning",
@@ -46,7 +58,7 @@ def of_leaks(report: Report, result: Result) -> Found:
                 f"{threat.label} leaves these without one: {listed(threat.exposed)}.",
             )
     for (level, text), labels in alike.items():
-        others = "".join(f" The same goes for the {label}." for label in labels[1:])
+        others = f" The same goes for the {'; the '.join(labels[1:])}." if labels[1:] else ""
         yield level, f"The {labels[0]} {text}{others}"
     if result.epsilon and result.epsilon.claimed and any(level == "leak" for level, _ in alike):
         yield said(
