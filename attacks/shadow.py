@@ -79,15 +79,17 @@ class _Probe:
 
     def _gradient(self, x: Array) -> Array:
         gradient = np.zeros_like(x)
-        if self._calls < len(x) - 1:  # the last trial is the baseline
-            gradient[self._calls, self._target] = _IMPULSE
-        self._calls += 1
+        call = self._calls + len(self._run.process.log.evaluations)
+        if call < len(x) - 1:  # the last trial is the baseline
+            gradient[call, self._target] = _IMPULSE
         return gradient
 
     def follow(self, seen: Observation) -> dict[str, list[Array]]:
         """By name, how each of the target's messages responds to each gradient so far."""
         responses: dict[str, list[Array]] = {}
-        for heard, own in self._run.follow(silenced(seen))[1]:
+        step, pairs = self._run.follow(silenced(seen))
+        self._calls += len(step.evaluations)
+        for heard, own in pairs:
             rows = heard.rows_from(self._target)
             if len(rows) and own.mean.shape[2] == self._dimension:
                 sent = own.mean[:, rows].mean(axis=(1, 2))

@@ -83,6 +83,9 @@ class Listener:
             known, senders = self._readable[message.readers], self._network.senders
         else:
             known, senders = self._broadcasters, np.arange(self._network.size)
+            if message.links is not None:
+                carried = self._links & message.links
+                known = self._members | np.isin(senders, self._network.senders[carried])
         sealed = None if message.ciphertexts is None else _only(message.ciphertexts, self._links)
         values = _only(message.values, known)
         return Heard(message.name, values, known, senders, message.per_link, sealed)

@@ -3,10 +3,18 @@
 from mechanisms.algorithms.algorithm1 import Algorithm1
 from mechanisms.algorithms.correlated_randomness import CorrelatedRandomness
 from mechanisms.algorithms.dgd import DGD
+from mechanisms.algorithms.diadsp import DiaDSP
+from mechanisms.algorithms.diff_tv_ab import DiffTVAB
 from mechanisms.algorithms.dp_dgd import DPDGD
+from mechanisms.algorithms.dpop import DPOP
 from mechanisms.algorithms.gossip import Gossip
 from mechanisms.algorithms.gradient_tracking import GradientTracking
 from mechanisms.algorithms.homomorphic import Homomorphic
+from mechanisms.algorithms.pp_doagt import PPDOAGT
+from mechanisms.algorithms.robust_tracking import RobustTracking
+from mechanisms.algorithms.subspace_perturbation import SubspacePerturbation
+from mechanisms.algorithms.weakening_factors import WeakeningFactors
+from mechanisms.algorithms.zero_sum import ZeroSum
 from mechanisms.errors import InputError
 from mechanisms.mechanism import Claim, Mechanism
 from mechanisms.noise import Gaussian, Laplace
@@ -15,9 +23,13 @@ from mechanisms.run import Run
 __all__ = [
     "DGD",
     "DPDGD",
+    "DPOP",
+    "PPDOAGT",
     "Algorithm1",
     "Claim",
     "CorrelatedRandomness",
+    "DiaDSP",
+    "DiffTVAB",
     "Gaussian",
     "Gossip",
     "GradientTracking",
@@ -25,5 +37,9 @@ __all__ = [
     "InputError",
     "Laplace",
     "Mechanism",
+    "RobustTracking",
     "Run",
+    "SubspacePerturbation",
+    "WeakeningFactors",
+    "ZeroSum",
 ]

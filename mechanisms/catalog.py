@@ -3,12 +3,20 @@
 from mechanisms import (
     DGD,
     DPDGD,
+    DPOP,
+    PPDOAGT,
     Algorithm1,
     CorrelatedRandomness,
+    DiaDSP,
+    DiffTVAB,
     Gossip,
     GradientTracking,
     Homomorphic,
     Mechanism,
+    RobustTracking,
+    SubspacePerturbation,
+    WeakeningFactors,
+    ZeroSum,
 )
 
 MECHANISMS: dict[str, type[Mechanism]] = {
@@ -18,5 +26,13 @@ MECHANISMS: dict[str, type[Mechanism]] = {
     "dgd": DGD,
     "gradient-tracking": GradientTracking,
     "dp-dgd": DPDGD,
+    "dpop": DPOP,
+    "pp-doagt": PPDOAGT,
+    "diff-tv-ab": DiffTVAB,
+    "diadsp": DiaDSP,
+    "robust-tracking": RobustTracking,
+    "weakening-factors": WeakeningFactors,
+    "subspace-perturbation": SubspacePerturbation,
+    "zero-sum": ZeroSum,
     "gossip": Gossip,
 }

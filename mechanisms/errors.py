@@ -39,6 +39,13 @@ def require_between(name: str, value: float, low: float = 0, high: float = math.
         raise InputError(f"{name} must be {wanted}, got {value!r}")
 
 
+def require_within(name: str, value: float, high: float = math.inf) -> None:
+    """Refuse a value that is negative, above `high`, or not finite."""
+    if not (0 <= value <= high and math.isfinite(value)):
+        wanted = "finite and 0 or more" if high == math.inf else f"in [0, {high:g}]"
+        raise InputError(f"{name} must be {wanted}, got {value!r}")
+
+
 def blame(error: BaseException, owner: object) -> InputError:
     """Restate an exception so that it points at the last line run in the file of `owner`.
 

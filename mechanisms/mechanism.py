@@ -1,14 +1,40 @@
 """The interface that every mechanism implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple, TypeAlias
 
 from mechanisms.arrays import Array
 from mechanisms.errors import InputError, require_between
 from mechanisms.networks.network import Network
 from mechanisms.run import Run
+
+Ranges: TypeAlias = Mapping[str, tuple[float, float]]
+"""The lowest and the highest value of each of some parameters."""
+
+
+class Conditions(NamedTuple):
+    """What a bound on accuracy may depend on.
+
+    c1 bounds the squared error of the agents' average, and c2 their squared disagreement.
+    """
+
+    network: Network
+    delta: float
+    noise_factor: float
+    dimension: int
+    convexity: float
+    smoothness: float
+    c1: float
+    c2: float
+
+
+class AccuracyBound(NamedTuple):
+    """A bound on the limit of E‖x̄ − x*‖², and whether its theorem's conditions are met."""
+
+    value: float
+    applies: bool
 
 
 @dataclass(frozen=True)
@@ -40,6 +66,9 @@ class Mechanism(ABC):
     needs_honest_neighbour: ClassVar[bool] = False
     """Whether an agent is protected only while a neighbour stays outside the coalition."""
 
+    tunable: ClassVar[Ranges] = {}
+    """The parameters that tuning may vary."""
+
     @abstractmethod
     def iterate(self, run: Run) -> Iterator[Array]:
         """Yield all agents' states, shaped (trials, agents, dimension), once an iteration."""
@@ -56,4 +85,8 @@ class Mechanism(ABC):
         self, delta: float, network: Network, smoothness: float, iterations: int
     ) -> Sequence[float] | None:
         """A bound on Δ(k) from analysis, drawn beside the claim where the two differ."""
+        return None
+
+    def accuracy_bound(self, conditions: Conditions) -> AccuracyBound | None:
+        """What the mechanism's theory promises, shown beside the measured error."""
         return None

@@ -7,11 +7,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.arrays import Array, Integers, trials_innermost
+from mechanisms.arrays import Array, Integers, Mask, trials_innermost
 from mechanisms.encryption.sealed import Encryption, Keyring, Sealed
 from mechanisms.errors import DivergedError, InputError
 from mechanisms.networks.network import Network
 from mechanisms.noise import Noise
+from mechanisms.problems import proximal
 from mechanisms.trace import Evaluation, Message, Outgoing, Readers
 
 Channel: TypeAlias = Callable[[Outgoing], Array]
@@ -64,6 +65,7 @@ class Run:
         *,
         start: Array,
         delta: float,
+        noise_factor: float,
         network: Network,
         rng: np.random.Generator,
         gradient: Callable[[Array], Array],
@@ -75,6 +77,7 @@ class Run:
         self.delta = delta
         self.network = network
         self.rng = rng
+        self._noise_factor = noise_factor
         self._shape = start.shape
         self._gradient = gradient
         self._channel = channel
@@ -89,15 +92,38 @@ class Run:
         self._log.evaluations.append(Evaluation(point, gradient))
         return gradient.copy(order="K")
 
+    def minimize(self, linear: Array, weight: ArrayLike) -> Array:
+        """Each agent's argmin of f_i(x) + ⟨linear_i, x⟩ + weight_i‖x‖²/2.
+
+        `weight` is a number, or shaped (agents, 1). It counts as one gradient, taken at the answer.
+        """
+        pull = checked("the linear term", linear, self._shape, "trials, agents, dimension")
+        x = proximal.minimize(self._gradient, pull, np.asarray(weight, dtype=np.float64))
+        self.gradient(x)
+        return x
+
     def mix(self, z: Array) -> Array:
         """W z: each agent's weighted average of a value that was broadcast."""
         if np.ndim(z) != 3 or np.shape(z)[1] != self.network.size:
             raise InputError(f"mix got shape {np.shape(z)}, but needs (trials, agents, width)")
         return self.network.mix(z)
 
-    def broadcast(self, name: str, values: Array, noise: Noise | None = None) -> Array:
-        """Send each agent's row of `values` to all its neighbours, and return what they got."""
-        return self._transmit(self._outgoing(name, values, noise))
+    def broadcast(
+        self, name: str, values: Array, noise: Noise | None = None, *, links: Mask | None = None
+    ) -> Array:
+        """Send each agent's row of `values` to its neighbours, and return what they got.
+
+        On a directed or changing network, `links` says for each link whether it carries this.
+        """
+        outgoing = self._outgoing(name, values, noise)
+        if links is None:
+            return self._transmit(outgoing)
+        network, up = self.network, np.array(links, dtype=bool)
+        if up.shape != network.senders.shape or len(set(network.senders[up])) < network.size:
+            raise InputError(
+                "links needs True or False for each link, and one link out of each agent"
+            )
+        return self._transmit(replace(outgoing, links=up))
 
     def send(
         self, name: str, values: Array, noise: Noise | None = None, *, secure: bool = False
@@ -160,6 +186,8 @@ class Run:
         axes = f"trials, {'links' if per_link else 'agents'}, width"
         mean = checked(f"message {name!r}", values, (self._shape[0], rows, None), axes)
         declared = None if noise is None else _checked_noise(name, noise, mean.shape)
+        if declared is not None and self._noise_factor != 1:
+            declared = replace(declared, scale=self._noise_factor * declared.scale)
         return Outgoing(name, mean, declared, per_link, link_readers or "anyone")
 
     def _transmit(self, outgoing: Outgoing) -> Array:

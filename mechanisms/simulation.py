@@ -19,11 +19,15 @@ from mechanisms.trace import Outgoing, Step
 
 @dataclass(frozen=True)
 class Setting:
-    """The public facts of a run: the network, the distribution of costs, and δ."""
+    """The public facts of a run: the network, the distribution of costs, and δ.
+
+    `noise_factor` multiplies the scale of all declared noise.
+    """
 
     network: Network
     problem: Problem
     delta: float
+    noise_factor: float = 1.0
 
     def draw(self, seed: int, trials: int) -> tuple[Costs, Array]:
         """Costs, and a start x(0) ~ N(0, I), for each trial."""
@@ -56,6 +60,7 @@ class Process:
         self._run = Run(
             start=start,
             delta=setting.delta,
+            noise_factor=setting.noise_factor,
             network=setting.network,
             rng=rng,
             gradient=gradient,

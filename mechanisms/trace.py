@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from mechanisms.arrays import Array
+from mechanisms.arrays import Array, Mask
 from mechanisms.noise import Noise
 
 Readers: TypeAlias = Literal["anyone", "ends", "sender", "receiver"]
@@ -17,6 +17,7 @@ class Outgoing:
         mean: Its value before declared noise, shaped (trials, agents or links, width).
         per_link: Whether axis 1 runs over the network's links and not over its agents.
         readers: Who can read it: anyone on the link, or only one or both of the link's ends.
+        links: For a broadcast, the links that carry it, if not all do.
     """
 
     name: str
@@ -24,6 +25,7 @@ class Outgoing:
     noise: Noise | None = None
     per_link: bool = False
     readers: Readers = "anyone"
+    links: Mask | None = None
 
     @property
     def form(self) -> tuple[str, tuple[int, ...], bool, Readers]:

@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
+from typing import ClassVar
 
 import numpy as np
 
 from mechanisms.algorithms.geometric import GeometricSchedule
-from mechanisms.algorithms.theorem2 import largest_q1
+from mechanisms.algorithms.theorem2 import error_bound, largest_q1
 from mechanisms.arrays import Array
 from mechanisms.errors import require_between
+from mechanisms.mechanism import AccuracyBound, Conditions, Ranges
 from mechanisms.networks.network import Network
 from mechanisms.noise import Laplace
 from mechanisms.run import Run
@@ -23,6 +25,8 @@ class Algorithm1(GeometricSchedule):
     y(k) = y(k−1) + β (z(k) − W z(k)),  y(0) = 0
     x(k) = W z(k) − α_k (y(k) + ∇f(z(k)))
     """
+
+    tunable: ClassVar[Ranges] = {**GeometricSchedule.tunable, "beta": (0.1, 1e4)}
 
     beta: float = 10.0
 
@@ -39,6 +43,14 @@ class Algorithm1(GeometricSchedule):
             y = y + self.beta * (z - z_bar)
             x = z_bar - self.step_size(k) * (y + run.gradient(z))
             yield x
+
+    def accuracy_bound(self, conditions: Conditions) -> AccuracyBound:
+        """Theorem 2, with the noise that is really used."""
+        first_scale = conditions.noise_factor * self.noise_scale(1, conditions.delta)
+        return AccuracyBound(
+            error_bound(conditions, self.gamma, self.q1, self.q2, first_scale),
+            self.q1 < largest_q1(conditions.network, self.q1, self.gamma * self.beta),
+        )
 
     def caveats(self, network: Network, iterations: int) -> list[str]:
         found = []

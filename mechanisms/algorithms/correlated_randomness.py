@@ -9,7 +9,7 @@ import numpy as np
 
 from mechanisms.arrays import Array
 from mechanisms.errors import require_between
-from mechanisms.mechanism import Mechanism
+from mechanisms.mechanism import Mechanism, Ranges
 from mechanisms.run import Run
 
 
@@ -33,6 +33,8 @@ class CorrelatedRandomness(Mechanism):
     """
 
     needs_honest_neighbour: ClassVar[bool] = True
+
+    tunable: ClassVar[Ranges] = {"step": (1e-4, 0.5)}
 
     step: float = 0.02
     masked: int = 3

@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
+from typing import ClassVar
 
 from mechanisms.arrays import Array
 from mechanisms.errors import require_between
-from mechanisms.mechanism import Mechanism
+from mechanisms.mechanism import Mechanism, Ranges
 from mechanisms.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)
 class HarmonicSchedule(Mechanism):
     """Steps α_k = a/(k + k₀). Plain descent reaches the optimum only if its steps shrink."""
+
+    tunable: ClassVar[Ranges] = {"a": (1e-3, 10), "k0": (1, 1000)}
 
     a: float = 1.0
     k0: float = 20.0

@@ -1,10 +1,10 @@
 """The schedule that Algorithm 1 and DP-DGD share."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from mechanisms.errors import InputError, require_between, unknown
-from mechanisms.mechanism import Claim, Mechanism
+from mechanisms.mechanism import Claim, Mechanism, Ranges
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +14,8 @@ class GeometricSchedule(Mechanism):
     That ν_k is the `paper` calibration. The state x(k) travels in message k + 1, so the budget
     it spends is Σ δα_k/ν_(k+1) = ε/q₂. The `exact` calibration divides ν_k by q₂, and spends ε.
     """
+
+    tunable: ClassVar[Ranges] = {"gamma": (1e-4, 0.5), "q1": (0.3, 0.9999), "q2": (0.3, 0.9999)}
 
     epsilon: float = 1.0
     gamma: float = 0.05

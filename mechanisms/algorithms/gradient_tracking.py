@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 from mechanisms.arrays import Array
 from mechanisms.errors import require_between
-from mechanisms.mechanism import Mechanism
+from mechanisms.mechanism import Mechanism, Ranges
 from mechanisms.run import Run
 
 
@@ -16,6 +17,8 @@ class GradientTracking(Mechanism):
     x(k) = W x(k−1) − α y(k−1)
     y(k) = W y(k−1) + ∇f(x(k)) − ∇f(x(k−1)),  y(0) = ∇f(x(0))
     """
+
+    tunable: ClassVar[Ranges] = {"alpha": (1e-4, 0.5)}
 
     alpha: float = 0.01
 

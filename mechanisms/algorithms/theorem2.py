@@ -1,11 +1,24 @@
-"""The condition under which the paper's Theorem 2 bounds Algorithm 1's error."""
+"""The paper's Theorem 2: a bound on Algorithm 1's error, and the condition that it needs."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse.linalg import eigsh
 
+from mechanisms.mechanism import Conditions
 from mechanisms.networks.network import Network
+
+
+def error_bound(given: Conditions, gamma: float, q1: float, q2: float, nu: float) -> float:
+    """The bound on lim E‖x̄ − x*‖². `nu` is ν₁, which the paper spells γδq₂/(ε(q₂ − q₁))."""
+    n, p, mu, smooth = given.network.size, given.dimension, given.convexity, given.smoothness
+    return (
+        math.exp(-mu * gamma / (1 - q1)) * given.c1
+        + gamma * given.c2 * smooth**2 / (n * mu * (1 - q1))
+        + 2 * p * nu**2 / (1 - q2**2)
+        + (4 * p * smooth + 2 * p * smooth**2 / mu) * nu**2 * gamma / (1 - q1 * q2**2)
+    )
 
 
 def largest_q1(network: Network, q1: float, gamma_beta: float) -> float:
@@ -23,6 +36,7 @@ def largest_q1(network: Network, q1: float, gamma_beta: float) -> float:
     return (1 - s) ** 2 / ((1 - lowest) * math.sqrt(96 * (2 + s) * (3 + s)))
 
 
+@lru_cache(maxsize=4)
 def _extreme_eigenvalues(network: Network) -> tuple[float, float]:
     """W's smallest and second largest eigenvalues."""
     if network.size <= 2000:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from mechanisms.arrays import Array, Integers
+from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.errors import InputError, unknown
 
 
@@ -65,6 +65,11 @@ class Network:
     def sum_sent(self, values: Array) -> Array:
         """For each agent, the sum of `values` over the links out of it."""
         return self.sum_received(values[:, self.reverse])
+
+    def sum_over(self, links: Mask, values: Array) -> Array:
+        """For each agent, the sum of the agents' `values` that reach it along these links."""
+        ends = (self.receivers[links], self.senders[links])
+        return _apply(sparse.csr_array((np.ones(links.sum()), ends), (self.size,) * 2), values)
 
     def neighbours(self, agent: int) -> Integers:
         """The agents that `agent` talks to."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -66,16 +66,22 @@ class SensorFusion:
     """Entries of v_i are N(0, 1) and those of M_i are N(0, 1/(mp)), drawn afresh in each trial.
 
     That variance keeps the curvature, and so the steps that are stable, alike in all dimensions.
+    With `data="uniform"`, M_i is U[0, 10] and v_i = M_i x̃ + N(0, I) for one x̃ in U[0, 1]^p, which
+    suits the step sizes of the paper's 100 sensors.
     """
 
     dimension: int = 1
     measurements: int = 1
     regularization: float = 0.5
+    data: Literal["normal", "uniform"] = "normal"
 
     def draw(self, rng: np.random.Generator, trials: int, agents: int) -> SensorCosts:
         shape = (trials, agents, self.measurements, self.dimension)
-        return SensorCosts(
-            rng.standard_normal(shape) / np.sqrt(self.measurements * self.dimension),
-            rng.standard_normal((trials, agents, self.measurements)),
-            np.full((trials, agents), self.regularization),
-        )
+        if self.data == "uniform":
+            sensor = rng.uniform(0, 10, shape)
+            signal = (sensor * rng.random((trials, 1, 1, self.dimension))).sum(axis=-1)
+        else:
+            sensor = rng.standard_normal(shape) / np.sqrt(self.measurements * self.dimension)
+            signal = 0.0
+        measurement = signal + rng.standard_normal(shape[:-1])
+        return SensorCosts(sensor, measurement, np.full(shape[:2], self.regularization))

@@ -1,0 +1,26 @@
+"""Minimizes a cost plus a quadratic, knowing only its gradient."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mechanisms.arrays import Array
+
+_STEPS = 3
+
+
+def minimize(gradient: Callable[[Array], Array], linear: Array, weight: Array) -> Array:
+    """Solve ∇f(x) + linear + weight·x = 0 by Newton's method, with a Hessian from differences.
+
+    The first step is exact for a quadratic cost. The others correct for a small bend, and their
+    number is fixed so that no trial depends on another.
+    """
+    x = np.zeros_like(linear)
+    at_x, units = gradient(x), np.eye(x.shape[-1])
+    hessian = np.stack([gradient(x + unit) - at_x for unit in units], axis=-1)
+    hessian = hessian + weight[..., None] * units
+    inverse = 1 / hessian if len(units) == 1 else np.linalg.inv(hessian)
+    for step in range(_STEPS):
+        at_x = gradient(x) if step else at_x
+        x = x - (inverse * (at_x + linear + weight * x)[..., None, :]).sum(axis=-1)
+    return x
