@@ -9,15 +9,25 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from audit.api import assert_not_refuted, compare, run, sensitivity, verify
     from audit.estimators.information import mutual_information
+    from audit.tuning.choosing import tune
 
-__all__ = ["assert_not_refuted", "compare", "mutual_information", "run", "sensitivity", "verify"]
+__all__ = [
+    "assert_not_refuted",
+    "compare",
+    "mutual_information",
+    "run",
+    "sensitivity",
+    "tune",
+    "verify",
+]
+
+_ELSEWHERE = {"mutual_information": "audit.estimators.information", "tune": "audit.tuning.choosing"}
 
 
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'audit' has no attribute {name!r}")
-    module = "audit.estimators.information" if name == "mutual_information" else "audit.api"
-    return getattr(import_module(module), name)
+    return getattr(import_module(_ELSEWHERE.get(name, "audit.api")), name)
 
 
 def __dir__() -> list[str]:

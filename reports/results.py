@@ -231,16 +231,55 @@ class Epsilon(Record):
     notes: list[str] = []
 
 
+class Stopping(Record):
+    """For each trial, the first iteration with a residual under `below`; None if there is none."""
+
+    below: float
+    iterations: list[int | None] = Field(min_length=1)
+
+
+class Theory(Record):
+    """A bound on the squared error of the agents' average, with the constants put into it."""
+
+    applies: bool
+    bound: Number
+    measured: Number
+    convexity: Number
+    smoothness: Number
+    c1: Number
+    c2: Number
+
+
+class Calibration(Record):
+    """The factor on all declared noise at which replay gave `epsilon`, or why there is none."""
+
+    epsilon: float
+    factor: Number | None = None
+    replay: Number | None = None
+    reason: str | None = None
+
+
+class Tuning(Record):
+    """Which parameters a search chose, and from how many candidates."""
+
+    varied: list[str]
+    evaluations: int
+
+
 class Accuracy(Record):
     """The residual ‖x(k) − x*‖², stacked over agents: its mean and spread over trials.
 
     Attributes:
         residual: The mean at the last iteration. `distance` is the mean of its square root.
+        deviation: The standard deviation at the last iteration.
         low, high: The 10th and 90th percentiles.
     """
 
     residual: Number
     distance: Number
+    deviation: Number | None = None
+    stopping: Stopping | None = None
+    theory: Theory | None = None
     mean: list[Number]
     low: list[Number]
     high: list[Number]
@@ -252,10 +291,12 @@ class Accuracy(Record):
 
 
 class Cost(Record):
-    """For one iteration of one trial, over all agents and links."""
+    """For one iteration of one trial, over all agents and links. The counts are for one agent."""
 
     seconds: Number
     bytes: Number
+    numbers_sent: Number | None = None
+    noise_draws: Number | None = None
     key_bits: int | None = None
 
 
@@ -272,11 +313,18 @@ class Published(Record):
 
 
 class Result(Record):
-    """All that was measured of one mechanism. A check that did not run is None."""
+    """All that was measured of one mechanism. A check that did not run is None.
+
+    Rows of one `family` are one mechanism at several budgets. Rows of one `group` are compared.
+    """
 
     mechanism: str
     label: str
     parameters: dict[str, JsonValue]
+    family: str | None = None
+    group: str | None = None
+    tuning: Tuning | None = None
+    calibration: Calibration | None = None
     diverged: str | None = None
     caveats: list[str] = []
     needs_honest_neighbour: bool = False
@@ -340,7 +388,7 @@ class Graph(Record):
 class Finding(Record):
     """A sentence for the reader, and how much it matters."""
 
-    level: Literal["refuted", "leak", "warning", "note"]
+    level: Literal["refuted", "leak", "warning", "note", "result"]
     mechanism: str
     text: str
 

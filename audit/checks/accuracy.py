@@ -1,17 +1,26 @@
-"""How near a mechanism gets to the optimum, and whether it diverges."""
+"""How near a mechanism gets to the optimum, how soon, and whether it diverges."""
+
+from functools import lru_cache
 
 import numpy as np
 
+from mechanisms.arrays import Array
 from mechanisms.errors import DivergedError
-from mechanisms.mechanism import Mechanism
+from mechanisms.mechanism import Conditions, Mechanism
+from mechanisms.randomness import derive_seed
 from mechanisms.simulation import Setting, launch
-from reports.results import Accuracy
+from reports.results import Accuracy, Stopping, Theory
 
 
 def check_accuracy(
-    mechanism: Mechanism, setting: Setting, trials: int, iterations: int, seed: int
+    mechanism: Mechanism,
+    setting: Setting,
+    trials: int,
+    iterations: int,
+    seed: int,
+    stop_below: float | None = None,
 ) -> Accuracy:
-    """The residual ‖x(k) − x*‖² at each iteration.
+    """The residual ‖x(k) − x*‖² at each iteration, and when it first falls under `stop_below`.
 
     Raises:
         DivergedError: The run overflowed, or 1% of trials ended far off and still moving away.
@@ -19,16 +28,18 @@ def check_accuracy(
     costs, start = setting.draw(seed, trials)
     optimum = costs.optimum()[:, None]
     process = launch(mechanism, setting, costs, start, seed)
-    curves = np.empty((3, iterations))
-    residuals = halfway = initial = ((start - optimum) ** 2).sum(axis=(1, 2))
+    curves, reached = np.empty((3, iterations)), np.zeros(trials, dtype=np.int64)
+    residuals = halfway = initial = _squares(start - optimum)
+    parts = [_parts(start - optimum, initial)]
     for k in range(iterations):
         if k == iterations // 2:
             halfway = residuals
         errors = process.advance().state - optimum
-        residuals = np.einsum("tap,tap->t", errors, errors)
+        residuals = _squares(errors)
         ordered = np.sort(residuals)
         curves[:, k] = residuals.mean(), ordered[trials // 10], ordered[-1 - trials // 10]
-    mean, low, high = curves
+        parts.append(_parts(errors, residuals))
+        reached[(reached == 0) & (residuals < (stop_below or 0))] = k + 1
     # Large noise also gives a large residual, but not one that grows geometrically.
     runaway = (residuals > 1e4 * initial.mean()) & (residuals > 10 * halfway)
     if runaway.mean() >= 0.01:
@@ -37,10 +48,80 @@ def check_accuracy(
             f"{initial.mean():.2g} to {np.median(residuals[runaway]):.2g}, and was still growing "
             f"at iteration {iterations}"
         )
+    c1, c2 = np.max(parts, axis=0).tolist()
+    conditions = Conditions(
+        setting.network,
+        setting.delta,
+        setting.noise_factor,
+        start.shape[2],
+        *costs.curvature(),
+        c1,
+        c2,
+    )
+    mean, low, high = curves.tolist()
     return Accuracy(
-        residual=float(mean[-1]),
+        residual=mean[-1],
         distance=float(np.sqrt(residuals).mean()),
-        mean=mean.tolist(),
-        low=low.tolist(),
-        high=high.tolist(),
+        deviation=float(residuals.max() * (residuals / max(residuals.max(), 1e-300)).std()),
+        mean=mean,
+        low=low,
+        high=high,
+        stopping=None
+        if stop_below is None
+        else Stopping(below=stop_below, iterations=[k or None for k in reached.tolist()]),
+        theory=_theory(mechanism, conditions, parts[-1][0]),
+    )
+
+
+def final_residual(
+    mechanism: Mechanism, setting: Setting, trials: int, iterations: int, seed: int
+) -> float:
+    """The mean residual at the last iteration, and nothing else."""
+    costs, start = setting.draw(seed, trials)
+    process, state = launch(mechanism, setting, costs, start, seed), start
+    for _ in range(iterations):
+        state = process.advance().state
+    return float(_squares(state - costs.optimum()[:, None]).mean())
+
+
+@lru_cache(maxsize=1)
+def conditions_at_start(setting: Setting, seed: int) -> Conditions:
+    """For a bound that is used before any run: c₁ and c₂ are the errors of the start."""
+    costs, start = setting.draw(derive_seed(seed, "conditions"), 100)
+    errors = start - costs.optimum()[:, None]
+    c1, c2 = _parts(errors, _squares(errors))
+    return Conditions(
+        setting.network,
+        setting.delta,
+        setting.noise_factor,
+        start.shape[2],
+        *costs.curvature(),
+        c1,
+        c2,
+    )
+
+
+def _squares(errors: Array) -> Array:
+    squares: Array = np.einsum("tap,tap->t", errors, errors)
+    return squares
+
+
+def _parts(errors: Array, residuals: Array) -> tuple[float, float]:
+    """E‖x̄ − x*‖², and the disagreement E‖x − 1x̄‖², which is the rest of the residual."""
+    centre = float(_squares(errors.mean(axis=1, keepdims=True)).mean())
+    return centre, max(float(residuals.mean()) - errors.shape[1] * centre, 0.0)
+
+
+def _theory(mechanism: Mechanism, conditions: Conditions, measured: float) -> Theory | None:
+    bound = mechanism.accuracy_bound(conditions)
+    if bound is None:
+        return None
+    return Theory(
+        bound=bound.value,
+        applies=bound.applies,
+        measured=measured,
+        convexity=conditions.convexity,
+        smoothness=conditions.smoothness,
+        c1=conditions.c1,
+        c2=conditions.c2,
     )

@@ -6,6 +6,7 @@ import time
 from mechanisms.encryption.sealed import Encryption
 from mechanisms.mechanism import Mechanism
 from mechanisms.simulation import Setting, launch
+from mechanisms.trace import Message
 from reports.results import Cost
 
 _TIMED_ITERATIONS = 50
@@ -22,17 +23,27 @@ def check_cost(mechanism: Mechanism, setting: Setting, iterations: int, seed: in
     process = launch(mechanism, setting, costs, start, seed, Encryption(seed))
     links = len(setting.network.senders)
     seconds: list[float] = []
-    sizes, widest = [], 0
+    sizes, numbers, draws, widest = [], [], [], 0
     while len(seconds) < min(iterations, _TIMED_ITERATIONS):
         began = time.thread_time()
         step = process.advance()
         seconds.append(time.thread_time() - began)
-        sizes.append(sum(links * m.values.shape[2] * m.entry_bytes for m in step.messages))
+        sizes.append(
+            sum(_links(m, links) * m.values.shape[2] * m.entry_bytes for m in step.messages)
+        )
+        numbers.append(sum(m.values.size for m in step.messages if m.entry_bytes))
+        draws.append(sum(m.values.size for m in step.messages if m.noise))
         widest = max([widest, *(m.entry_bytes for m in step.messages if m.ciphertexts is not None)])
         if len(seconds) >= 3 and sum(seconds) > _SECONDS:
             break
     return Cost(
         seconds=statistics.median(seconds),
         bytes=statistics.fmean(sizes),
+        numbers_sent=statistics.fmean(numbers) / setting.network.size,
+        noise_draws=statistics.fmean(draws) / setting.network.size,
         key_bits=4 * widest or None,  # a ciphertext has twice the key's bits
     )
+
+
+def _links(message: Message, all_links: int) -> int:
+    return all_links if message.links is None else int(message.links.sum())

@@ -5,18 +5,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from audit.replay.pairs import Contest
+from audit.replay.pairs import Contest, is_adjacent
 from audit.replay.search import Replayed, Search
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
 from mechanisms.errors import InputError, blame
 from mechanisms.mechanism import Claim
 from reports.results import ChosenPair, Sensitivity
-
-
-def is_adjacent(distance: float, delta: float) -> bool:
-    """Whether a measured distance between gradients is within δ, allowing for its rounding."""
-    return distance <= delta * (1 + 1e-9)
 
 
 def check_sensitivity(search: Search, claim: Claim, chosen: Sequence[Pair]) -> Sensitivity:

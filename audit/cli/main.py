@@ -57,6 +57,7 @@ def run(
     delta: o.Delta = None,
     dimension: o.Dimension = None,
     network: o.NetworkName = None,
+    epsilon: o.Epsilon = None,
     target: o.Target = None,
     coalitions: o.Coalitions = None,
     taps: o.Taps = None,
@@ -87,6 +88,7 @@ def compare(
     delta: o.Delta = None,
     dimension: o.Dimension = None,
     network: o.NetworkName = None,
+    epsilon: o.Epsilon = None,
     target: o.Target = None,
     coalitions: o.Coalitions = None,
     taps: o.Taps = None,
@@ -123,6 +125,34 @@ def _claim_command(kind: str, summary: str) -> None:
 
 _claim_command("sensitivity", "Measure Δ(k) against the claimed bound. Exits with 1 if it fails.")
 _claim_command("verify", "Test the claimed ε by replay and by attack. Exits with 1 if it is false.")
+
+
+@app.command()
+def tune(
+    mechanism: o.MechanismName = "algorithm1",
+    scenario: Annotated[
+        str | None, typer.Option(help="Take the network, problem and δ from this file or preset.")
+    ] = None,
+    epsilon: Annotated[float | None, typer.Option(help="The budget to tune at.")] = None,
+    strategy: Annotated[str, typer.Option(help="optimizer or coordinate.")] = "optimizer",
+    objective: Annotated[str, typer.Option(help="simulated error, or its bound.")] = "simulated",
+    evaluations: Annotated[int, typer.Option(help="How many candidates to try.")] = 200,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="A parameter to search.")
+    ] = None,
+    trials: o.Trials = None,
+    iterations: o.Iterations = None,
+    seed: o.Seed = None,
+    parameters: o.Set = None,
+    delta: o.Delta = None,
+    dimension: o.Dimension = None,
+    network: o.NetworkName = None,
+) -> None:
+    """Choose parameters for accuracy, and print them ready to paste into a scenario."""
+    options = dict(locals())
+    from audit.cli.tuning import show_tuning
+
+    show_tuning(options)
 
 
 @app.command()

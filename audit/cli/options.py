@@ -30,6 +30,10 @@ Delta = Annotated[
     float | None,
     Option(help="The most that one agent's gradient may change, in L1.", rich_help_panel=_SETTING),
 ]
+Epsilon = Annotated[
+    float | None,
+    Option(help="Scale each mechanism's noise until it replays to this.", rich_help_panel=_SETTING),
+]
 Dimension = Annotated[int | None, Option(help="The length of a state.", rich_help_panel=_SETTING)]
 NetworkName = Annotated[
     str | None,

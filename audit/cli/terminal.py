@@ -21,7 +21,13 @@ from reports.tables.content import Table as Content
 from reports.tables.summary import tables_of
 from reports.wording import printable
 
-_STYLES = {"refuted": "bold red", "leak": "yellow", "warning": "yellow", "note": "dim"}
+_STYLES = {
+    "refuted": "bold red",
+    "leak": "yellow",
+    "warning": "yellow",
+    "note": "dim",
+    "result": "bold",
+}
 
 
 def console() -> Console:

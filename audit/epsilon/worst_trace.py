@@ -30,7 +30,7 @@ class WorstTrace:
     exact: bool
 
 
-def judge_by_replay(search: Search, dp_delta: float) -> WorstTrace:
+def judge_by_replay(search: Search, dp_delta: float, with_curve: bool = True) -> WorstTrace:
     """Read the worst pair's ledger: as pure ε, or at `dp_delta` if that is above zero."""
     found = search.worst()
     ledger = found.ledger
@@ -39,8 +39,11 @@ def judge_by_replay(search: Search, dp_delta: float) -> WorstTrace:
     exact = explanation is None
     if explanation is None:
         # A curve describes a mechanism only if every trace has the same shifts.
-        steady = not (ledger.breaches[0] or search.conduct.covert) and _same_on_every_trace(
-            search, found
+        wanted = with_curve or dp_delta > 0
+        steady = (
+            wanted
+            and not (ledger.breaches[0] or search.conduct.covert)
+            and _same_on_every_trace(search, found)
         )
         figures = []
         if steady and ledger.shifts:
@@ -57,19 +60,15 @@ def judge_by_replay(search: Search, dp_delta: float) -> WorstTrace:
                 f"the loss varies from trace to trace, so this is a lower bound at dp_delta = "
                 f"{dp_delta:g} from sampled traces"
             ) + (f" ({explanation})" if ledger.breaches[0] else "")
-    resolved = np.flatnonzero(ledger.resolved[:, 0])
-    end = int(resolved[-1]) + 1 if len(resolved) else 0
-    faded = bool(ledger.unresolved[end:, 0].any())
     spent = (ledger.laplace + ledger.gaussian)[: search.iterations, 0]
     summed = exact and not (ledger.gaussian.any() or ledger.breaches[0])
-    window = end if faded else search.iterations
     details = Replay(
         pair=found.pair.describe(),
         pairs_tried=len(search.replayed),
         explanation=explanation,
         certain=certain,
-        still_growing=bool(spent[window - max(window // 10, 1) :].sum() > 1e-3 * spent.sum()),
-        unresolved_from=end + 1 if faded else None,
+        still_growing=ledger.still_growing(0),
+        unresolved_from=ledger.unresolved_from(0),
         spending=_spending(search, ledger) if exact else [],
         cumulative=np.cumsum(spent).tolist() if summed and spent.any() else [],
     )

@@ -32,6 +32,10 @@ def assemble_result(plan: Plan, row: Row, parts: Sequence[Part]) -> Result:
     result = Result(
         mechanism=row.spec.name,
         label=row.label,
+        family=row.family,
+        group=row.spec.group,
+        tuning=row.tuning,
+        calibration=row.calibration,
         parameters=parameters_of(row.mechanism),
         needs_honest_neighbour=row.mechanism.needs_honest_neighbour,
         threats=threats,

@@ -2,9 +2,11 @@
 
 import shlex
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from audit.execution.assembly import assemble_report, assemble_result
+from audit.execution.preparing import preparations_of, prepared
 from audit.execution.units import units_of
 from audit.execution.workers import run_units
 from audit.scenarios.files import scenario_text
@@ -26,16 +28,21 @@ def execute(
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Report:
     """Run the audit. `progress` gets the last unit's title, the number done and the total."""
-    units = units_of(plan)
-    parts = {}
-    if progress:
-        progress("", 0, len(units))
-    for unit, part in run_units(units, jobs):
-        parts[unit.place, unit.job] = part
-        if progress:
-            progress(unit.title, len(parts), len(units))
+    tell = progress or (lambda title, done, total: None)
+    asked, preparations, rows = plan, preparations_of(plan), list(plan.rows)
+    tell("", 0, len(preparations) or len(units_of(plan)))
+    for done, (index, outcome) in enumerate(run_units(preparations, jobs), 1):
+        place = preparations[index].place
+        rows[place] = prepared(rows[place], *outcome)
+        tell(preparations[index].title, done, len(preparations) + len(units_of(plan)))
+    plan = replace(plan, rows=rows)
 
-    results, scenarios = [], {SAVED_SCENARIO: resolved(plan)}
+    units, parts = units_of(plan), {}
+    for index, part in run_units(units, jobs):
+        parts[units[index].place, units[index].job] = part
+        tell(units[index].title, len(preparations) + len(parts), len(preparations) + len(units))
+
+    results, scenarios = [], {SAVED_SCENARIO: resolved(asked)}
     for place, row in enumerate(plan.rows):
         own = [parts[place, unit.job] for unit in units if unit.place == place]
         result = assemble_result(plan, row, own)
@@ -49,7 +56,7 @@ def execute(
         results.append(result)
 
     command = command or shlex.join(["privaudit", "run", SAVED_SCENARIO])
-    report = assemble_report(plan, results, command, notes)
+    report = assemble_report(asked, results, command, notes)
     if out:
         texts = {name: scenario_text(moved(s, plan.folder, out)) for name, s in scenarios.items()}
         write_report(report, out, beside=texts)

@@ -1,24 +1,24 @@
 """Units of work. Each depends only on the plan and the seed, and fills in part of one result."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from attacks.adversary import Adversary
 from audit.checks.accuracy import check_accuracy
 from audit.checks.cost import check_cost
-from audit.checks.sensitivity import check_sensitivity, is_adjacent
+from audit.checks.sensitivity import check_sensitivity
 from audit.epsilon.verdict import check_epsilon
 from audit.leakage.running import Study
 from audit.leakage.scoring import Cell
 from audit.leakage.surveys import map_leaks, sweep_coalitions
 from audit.leakage.table import leak_of_optimum, measure_leakage
 from audit.replay.conduct import examine
-from audit.replay.pairs import Contest, search_pairs
+from audit.replay.pairs import adjacent_pairs
 from audit.replay.search import Search
 from audit.scenarios.pair import Pair
 from audit.scenarios.plan import Plan, Row
-from mechanisms.errors import DivergedError, InputError
+from mechanisms.errors import DivergedError
 from mechanisms.simulation import read_claim
 
 
@@ -62,7 +62,8 @@ def units_of(plan: Plan) -> list[Unit]:
         "leak map": leakage and scenario.leak_map,
         "coalition sweep": leakage and scenario.coalition_sweep > 0,
         "leakage": leakage,
-        "claims": bool({"sensitivity", "epsilon"} & set(scenario.checks)),
+        "claims": bool({"sensitivity", "epsilon"} & set(scenario.checks))
+        or any(row.calibration for row in plan.rows),
         "accuracy": True,
     }
     places = range(len(plan.rows))
@@ -70,33 +71,27 @@ def units_of(plan: Plan) -> list[Unit]:
 
 
 def _accuracy(plan: Plan, row: Row, part: Part) -> None:
-    scenario, setting, mechanism = plan.scenario, plan.setting, row.mechanism
+    scenario, setting, mechanism = plan.scenario, row.setting, row.mechanism
     iterations, seed = scenario.iterations, scenario.seed
     caveats = examine(mechanism, setting, min(iterations, 50), seed).caveats()
     part.fields["caveats"] = caveats + list(mechanism.caveats(setting.network, iterations))
-    part.fields["accuracy"] = check_accuracy(mechanism, setting, scenario.trials, iterations, seed)
+    part.fields["accuracy"] = check_accuracy(
+        mechanism, setting, scenario.trials, iterations, seed, scenario.stop_below
+    )
     if "cost" in scenario.checks:
         part.fields["cost"] = check_cost(mechanism, setting, iterations, seed)
 
 
 def _claims(plan: Plan, row: Row, part: Part) -> None:
-    scenario, setting, seed = plan.scenario, plan.setting, plan.scenario.seed
-    pairs = [
-        pair
-        for pair in scenario.pairs
-        if is_adjacent(Contest(setting, [pair], seed).distance(), setting.delta)
-    ]
-    pairs += search_pairs(setting, seed) if scenario.search else []
-    if not pairs:
-        raise InputError(
-            f"none of the pairs is adjacent: their gradients differ by more than δ = "
-            f"{setting.delta:g}, so no claim covers them"
-        )
+    scenario, setting, seed = plan.scenario, row.setting, plan.scenario.seed
+    pairs = adjacent_pairs(setting, scenario.pairs, scenario.search, seed)
     claim = read_claim(row.mechanism, setting.delta)
+    if row.calibration and row.calibration.factor:
+        claim = replace(claim, epsilon=None)  # that was for the noise as the mechanism set it
     search = Search(row.mechanism, setting, pairs, scenario.iterations, seed)
     if "sensitivity" in scenario.checks:
         part.fields["sensitivity"] = check_sensitivity(search, claim, scenario.pairs)
-    if "epsilon" in scenario.checks:
+    if "epsilon" in scenario.checks or row.calibration:
         part.fields["epsilon"], part.worst_pair = check_epsilon(
             search, claim, scenario.attack_trials, scenario.confidence
         )
@@ -128,7 +123,7 @@ def _study(plan: Plan, row: Row) -> Study:
     scenario = plan.scenario
     return Study(
         row.mechanism,
-        plan.setting,
+        row.setting,
         scenario.trials,
         scenario.iterations,
         scenario.seed,

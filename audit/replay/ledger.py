@@ -132,6 +132,17 @@ class Ledger:
             self.breaches[trial][cause] = Breach(k, gap.sent.name, agent)
             seen[trial] = True
 
+    def unresolved_from(self, trial: int) -> int | None:
+        """The iteration from which all a trial's differences could be rounding."""
+        end = int(np.flatnonzero(self.resolved[:, trial]).max(initial=-1)) + 1
+        return end + 1 if self.unresolved[end:, trial].any() else None
+
+    def still_growing(self, trial: int) -> bool:
+        """Whether the last tenth of what could be resolved adds over 0.1% of a trial's loss."""
+        spent = self.laplace[:, trial] + self.gaussian[:, trial]
+        end = (self.unresolved_from(trial) or self.iterations + 1) - 1
+        return bool(spent[end - max(end // 10, 1) :].sum() > 1e-3 * spent.sum())
+
     def severity(self, trial: int) -> tuple[bool, float, float]:
         """Orders trials from the mildest to the worst. Rounding does not break ties."""
         unbounded = bool(self.breaches[trial].keys() - {"hidden"})

@@ -8,6 +8,7 @@ import numpy as np
 
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Integers, trials_innermost
+from mechanisms.errors import InputError
 from mechanisms.randomness import derive_seed, stream
 from mechanisms.simulation import Setting
 
@@ -72,6 +73,25 @@ class Contest:
 
         near = at(0)
         return math.inf if at(1e6) > near + 1e-6 * self.smoothness else near
+
+
+def is_adjacent(distance: float, delta: float) -> bool:
+    """Whether a measured distance between gradients is within δ, allowing for its rounding."""
+    return distance <= delta * (1 + 1e-9)
+
+
+def adjacent_pairs(setting: Setting, chosen: Sequence[Pair], search: bool, seed: int) -> list[Pair]:
+    """Those of the user's pairs that are adjacent, and then the search's if it is wanted."""
+    pairs = [
+        p for p in chosen if is_adjacent(Contest(setting, [p], seed).distance(), setting.delta)
+    ]
+    pairs += search_pairs(setting, seed) if search else []
+    if not pairs:
+        raise InputError(
+            f"none of the pairs is adjacent: their gradients differ by more than δ = "
+            f"{setting.delta:g}, so no claim covers them"
+        )
+    return pairs
 
 
 def search_pairs(setting: Setting, seed: int) -> list[Pair]:

@@ -11,6 +11,8 @@ from mechanisms.errors import InputError, unknown
 
 _CHANGE_THE_EXPERIMENT = {
     "delta",
+    "epsilon",
+    "tune",
     "network",
     "dimension",
     "problem",
@@ -34,8 +36,7 @@ def override(scenario: Scenario, settings: Mapping[str, Any], folder: Path) -> S
             ]
         for spec in data["mechanisms"]:
             spec["published"] = None
-            if "adversaries" in changes:
-                spec["adversaries"] = None
+            spec |= dict.fromkeys(changes.keys() & {"adversaries", "epsilon"})
     for key, value in changes.pop("parameters", {}).items():
         known = [fields_of(mechanism_class(spec["name"], folder)) for spec in data["mechanisms"]]
         if not any(key in fields for fields in known):

@@ -23,17 +23,24 @@ from mechanisms.networks.generated import generate
 from mechanisms.networks.network import Network
 from mechanisms.problems.sensor_fusion import SensorFusion
 from mechanisms.simulation import Setting, launch, read_claim
-from reports.results import Threat
+from reports.results import Calibration, Threat, Tuning
 
 
 @dataclass(frozen=True)
 class Row:
-    """One mechanism of a scenario, with the adversaries that it faces."""
+    """One mechanism of a scenario, with the adversaries that it faces.
+
+    `family` is its label without its budget or group, which its other rows share.
+    """
 
     spec: MechanismSpec
     label: str
+    family: str
     mechanism: Mechanism
+    setting: Setting
     threats: dict[Adversary, Threat]
+    tuning: Tuning | None = None
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -64,11 +71,13 @@ def make_plan(
     ]
     rows = []
     labels = _labels(scenario.mechanisms, mechanisms)
-    for spec, label, mechanism in zip(scenario.mechanisms, labels, mechanisms, strict=True):
+    for spec, (label, family), mechanism in zip(
+        scenario.mechanisms, labels, mechanisms, strict=True
+    ):
         specs = spec.adversaries or scenario.adversaries
         threats = dict(resolve_threat(adversary, network, target) for adversary in specs)
         _try_out(mechanism, setting, scenario)
-        rows.append(Row(spec, label, mechanism, threats))
+        rows.append(Row(spec, label, family, mechanism, setting, threats))
     return Plan(scenario, folder, setting, target, rows, _attacks(scenario.attacks, folder))
 
 
@@ -110,8 +119,10 @@ def _attacks(names: Sequence[str], folder: Path) -> list[Attack]:
     return chosen
 
 
-def _labels(specs: Sequence[MechanismSpec], mechanisms: Sequence[Mechanism]) -> list[str]:
-    """A row's own label, or else its name and the parameters that set it apart from its kin."""
+def _labels(
+    specs: Sequence[MechanismSpec], mechanisms: Sequence[Mechanism]
+) -> list[tuple[str, str]]:
+    """Each row's label and family: its own, or its name and what sets it apart from its kin."""
     parameters = [parameters_of(mechanism) for mechanism in mechanisms]
     labels, seen = [], Counter[str]()
     for spec, own in zip(specs, parameters, strict=True):
@@ -122,9 +133,11 @@ def _labels(specs: Sequence[MechanismSpec], mechanisms: Sequence[Mechanism]) -> 
             if key in spec.parameters and any(p.get(key) != value for p in kin)
         ]
         name = spec.name.rpartition(":")[2]
-        label = spec.label or (f"{name} ({', '.join(apart)})" if apart else name)
+        family = spec.label or (f"{name} ({', '.join(apart)})" if apart else name)
+        where = spec.group or (spec.epsilon and f"ε = {spec.epsilon:g}")
+        label = f"{family}, {where}" if where else family
         seen[label] += 1
-        labels.append(label if seen[label] == 1 else f"{label} [{seen[label]}]")
+        labels.append((label, family) if seen[label] == 1 else (f"{label} [{seen[label]}]",) * 2)
     return labels
 
 

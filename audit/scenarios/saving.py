@@ -20,14 +20,14 @@ def resolved(plan: Plan) -> Scenario:
             for key, value in parameters_of(row.mechanism).items()
             if value is not None and value != repr(getattr(row.mechanism, key))
         }
-        specs.append(row.spec.model_copy(update={"parameters": parameters, "label": row.label}))
+        specs.append(row.spec.model_copy(update={"parameters": parameters, "label": row.family}))
     target = plan.setting.network.labels[plan.target]
     return plan.scenario.model_copy(update={"mechanisms": specs, "target": target})
 
 
 def counterexample(plan: Plan, place: int, pair: Pair) -> Scenario:
     """A scenario that replays one pair on one mechanism, and nothing else."""
-    spec = resolved(plan).mechanisms[place].model_copy(update={"published": None})
+    spec = resolved(plan).mechanisms[place].model_copy(update={"published": None, "epsilon": None})
     changes = {
         "title": f"Counterexample for {spec.label}",
         "notes": [],
@@ -36,6 +36,8 @@ def counterexample(plan: Plan, place: int, pair: Pair) -> Scenario:
         "attacks": [],
         "pairs": [pair],
         "search": False,
+        "tune": 0,
+        "epsilon": None,
     }
     return resolved(plan).model_copy(update=changes)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Self, TypeAlias
 
-from pydantic import Field, JsonValue, ValidationError, model_validator
+from pydantic import Field, JsonValue, ValidationError, field_validator, model_validator
 
 from audit.scenarios.fields import Label, Strict, explain
 from audit.scenarios.pair import Pair
@@ -18,6 +18,7 @@ class ProblemSpec(Strict):
     """Sensor fusion, with `measurements` rows in each agent's M."""
 
     kind: Literal["sensor-fusion"] = "sensor-fusion"
+    data: Literal["normal", "uniform"] = "normal"
     dimension: int = Field(default=1, ge=1, le=1000)
     measurements: int = Field(default=1, ge=1, le=10_000)
     regularization: float = Field(default=0.5, gt=0, le=1e6)
@@ -59,6 +60,8 @@ class MechanismSpec(Strict):
 
     name: str
     label: str | None = None
+    group: str | None = None
+    epsilon: float | None = Field(default=None, gt=0)
     parameters: dict[str, JsonValue] = {}
     adversaries: list[AdversarySpec] | None = Field(default=None, min_length=1)
     published: Published | None = None
@@ -82,6 +85,9 @@ class Scenario(Strict):
     estimator: Literal["ksg", "npeet"] = "ksg"
     secrets: list[SecretKind] = Field(default=["gradient", "data"], min_length=1)
     attacks: list[str] = []
+    epsilon: float | None = Field(default=None, gt=0)
+    tune: int = Field(default=0, ge=0, le=100_000)
+    stop_below: float | None = Field(default=None, gt=0)
     leak_map: bool = False
     coalition_sweep: int = Field(default=0, ge=0)
     search: bool = True
@@ -91,6 +97,19 @@ class Scenario(Strict):
     )
     pairs: list[Pair] = []
     mechanisms: list[MechanismSpec] = Field(min_length=1)
+
+    @field_validator("mechanisms", mode="before")
+    @classmethod
+    def _one_row_for_each_budget(cls, rows: Any) -> Any:
+        if not isinstance(rows, list):
+            return rows
+        expanded = []
+        for row in rows:
+            several = (
+                isinstance(row, dict) and isinstance(row.get("epsilon"), list) and row["epsilon"]
+            )
+            expanded += [{**row, "epsilon": epsilon} for epsilon in several] if several else [row]
+        return expanded
 
     @model_validator(mode="after")
     def _enough_to_measure(self) -> Self:

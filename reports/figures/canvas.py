@@ -43,11 +43,13 @@ class Picture:
     pdf: bytes
 
 
-def draw(name: str, title: str, caption: str, paint: Callable[[Axes], None]) -> Picture:
+def draw(
+    name: str, title: str, caption: str, paint: Callable[[Axes], None], height: float = 3.5
+) -> Picture:
     """Paint one figure, without touching pyplot's or the user's global state."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|.*positive values")
-        figure = Figure(figsize=(4.6, 3.5), layout="constrained")
+        figure = Figure(figsize=(4.6, height), layout="constrained")
         axes = figure.subplots()
         axes.set_title("\n".join(textwrap.wrap(printable(title), 52, max_lines=2)), loc="left")
         paint(axes)

@@ -19,7 +19,7 @@ def convergence(axes: Axes, results: list[Result]) -> None:
             k = np.unique(np.linspace(1, len(mean), 400).astype(int))
             seaborn.lineplot(x=k, y=mean[k - 1], ax=axes, color=colour, estimator=None)
             axes.fill_between(k, low[k - 1], high[k - 1], color=colour, alpha=0.15, linewidth=0)
-            shown.append((axes.lines[-1], result.label))
+            shown.append((axes.lines[-1], result.family or result.label))
     log_scale(axes, "y")
     axes.set(xlabel="iteration", ylabel="residual ‖x − x*‖²")
     legend(axes, shown, 2)

@@ -3,30 +3,67 @@
 from collections.abc import Iterator
 from functools import partial
 
-from reports.figures import claims, leakage
+from reports.figures import claims, comparison, leakage
 from reports.figures.canvas import Picture, draw
 from reports.figures.convergence import convergence
 from reports.figures.network import MOST_DRAWN, layout, network
 from reports.results import Report, Result, Threat
 from reports.wording import number, percent, share
 
+MOST_DETAILED = 8
+"""With more rows than this, only those that are refuted get figures of their own."""
+
 
 def gallery(report: Report) -> dict[str, list[Picture]]:
     """The figures of each section of the page."""
-    numbered = list(enumerate(report.results, 1))
-    sections = {
+    many = len(report.results) > MOST_DETAILED
+    numbered = [(n, r) for n, r in enumerate(report.results, 1) if r.refuted or not many]
+    return {
         "leakage": [picture for n, result in numbered for picture in _leakage(n, result)],
         "recovered": [picture for n, result in numbered for picture in _recovered(n, result)],
         "sensitivity": [picture for n, result in numbered for picture in _sensitivity(n, result)],
         "epsilon": [picture for n, result in numbered for picture in _epsilon(n, result)],
-        "convergence": [],
+        "convergence": list(_convergence(report.results)),
+        "comparison": list(_comparison(report.results)),
         "network": list(_networks(report)),
     }
-    if any(result.accuracy for result in report.results):
-        caption = "The mean residual, in a band from the 10th to the 90th percentile of trials."
-        paint = partial(convergence, results=report.results)
-        sections["convergence"] = [draw("convergence", "Convergence", caption, paint)]
-    return sections
+
+
+def _convergence(results: list[Result]) -> Iterator[Picture]:
+    groups: dict[str, list[Result]] = {}
+    for result in results:
+        budget = result.calibration and f"ε = {number(result.calibration.epsilon)}"
+        if result.accuracy:
+            groups.setdefault(result.group or budget or "Convergence", []).append(result)
+    caption = "The mean residual, in a band from the 10th to the 90th percentile of trials."
+    for place, (title, rows) in enumerate(groups.items(), 1):
+        name = "convergence" if place == 1 else f"convergence-{place}"
+        yield draw(name, title, caption, partial(convergence, results=rows))
+
+
+def _comparison(results: list[Result]) -> Iterator[Picture]:
+    measures = (
+        ("epsilon", comparison.replayed, "measured ε", "Rows with no finite replay are left out."),
+        (
+            "leakage",
+            comparison.leaked,
+            "leakage",
+            "Leakage is the worst adversary's, on the data if scored.",
+        ),
+    )
+    for name, measure, words, remark in measures:
+        drawn = [r for r in results if r.accuracy and measure(r) is not None]
+        if len(drawn) > 1 and any(result.calibration or result.group for result in results):
+            caption = f"Lower and further left is better. Residuals stop at 1e-12. {remark}"
+            paint = partial(comparison.frontier, results=results, privacy=measure)
+            yield draw(f"frontier-{name}", f"Accuracy against {words}", caption, paint, height=4.8)
+    if any(r.cost and r.accuracy and r.accuracy.stopping for r in results):
+        caption = "Only the runs that got there are drawn; their count is under each name."
+        for name, unit in (("time", "ms"), ("traffic", "MB")):
+            paint_runs = partial(comparison.stopping, results=results, unit=unit)
+            yield draw(
+                f"stopping-{name}", f"{name.capitalize()} to the target", caption, paint_runs
+            )
 
 
 def _leakage(n: int, result: Result) -> Iterator[Picture]:

@@ -1,6 +1,7 @@
 """All the findings of a report, and its headline."""
 
 from reports.findings.claims import of_epsilon, of_sensitivity
+from reports.findings.comparison import of_preparation, rankings
 from reports.findings.leaks import against_paper, of_leaks
 from reports.findings.levels import Found, said
 from reports.results import Finding, Report, Result
@@ -10,10 +11,15 @@ _ORDER = ("refuted", "warning", "leak", "note")
 
 
 def findings_of(report: Report) -> list[Finding]:
-    """Each mechanism's findings, the gravest first."""
-    findings = []
+    """How the mechanisms rank, and then each one's findings, the gravest first."""
+    findings = rankings(report)
     for result in report.results:
-        found = [*_run(result), *of_leaks(report, result), *against_paper(result)]
+        found = [
+            *_run(result),
+            *of_preparation(result),
+            *of_leaks(report, result),
+            *against_paper(result),
+        ]
         if result.sensitivity:
             found[:0] = of_sensitivity(report, result.sensitivity)
         if result.epsilon:
@@ -38,7 +44,7 @@ def grouped(report: Report) -> list[tuple[str, list[Finding]]]:
         if len(labels) < 2 or sum(f.mechanism == labels[0] for f in report.findings) == 1:
             own.setdefault(finding.mechanism, []).append(finding)
         elif finding.mechanism == labels[0]:
-            shared.setdefault(listed(labels), []).append(finding)
+            shared.setdefault(listed(labels, 3), []).append(finding)
     return [*own.items(), *shared.items()]
 
 
@@ -61,6 +67,9 @@ def headline(report: Report) -> str:
         sentences.append(f"A privacy claim is false for {among(refuted)}.")
     elif any(result.claims_something and not result.undecided for result in results):
         sentences.append("No claim was refuted by the pairs of problems that were tried.")
+    if ranked := [finding for finding in report.findings if finding.level == "result"]:
+        ways = f"{len(ranked)} settings" if len(ranked) > 1 else "one setting"
+        sentences.append(f"The mechanisms are ranked by accuracy below, in {ways}.")
     if diverged := [result for result in results if result.diverged]:
         sentences.append(f"The run diverged for {among(diverged)}, which says nothing of privacy.")
     if leaky := [r for r in results if any(e.strongest and e.detected for e in r.leakage or ())]:

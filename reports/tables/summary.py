@@ -3,6 +3,7 @@
 from reports.results import Report
 from reports.tables.attacks import coalition_table
 from reports.tables.claims import claims_table
+from reports.tables.comparison import comparison_table, stopping_table, theory_table
 from reports.tables.content import Table
 from reports.tables.privacy import privacy_table
 
@@ -11,6 +12,15 @@ def tables_of(report: Report) -> list[Table]:
     """The summary tables. The first is the report's main one."""
     results = report.results
     claims = any(result.sensitivity or result.epsilon for result in results)
-    tables = [privacy_table(report)] if not claims or any(r.leakage for r in results) else []
-    tables += [claims_table(report)] if claims else []
-    return tables + ([coalition_table(report)] if any(r.worst_coalitions for r in results) else [])
+    leakage = any(result.leakage for result in results)
+    accuracies = [result.accuracy for result in results if result.accuracy]
+    side_by_side = claims and any(r.calibration or (r.cost and not leakage) for r in results)
+    wanted = [
+        (stopping_table, any(accuracy.stopping for accuracy in accuracies)),
+        (privacy_table, leakage or not claims),
+        (comparison_table, side_by_side),
+        (claims_table, claims and (not side_by_side or any(r.claims_something for r in results))),
+        (coalition_table, any(result.worst_coalitions for result in results)),
+        (theory_table, any(r.cost and r.accuracy and r.accuracy.theory for r in results)),
+    ]
+    return [table(report) for table, shown in wanted if shown]

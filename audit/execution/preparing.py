@@ -1,0 +1,75 @@
+"""Tunes and calibrates a row, before any check is run on it."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from audit.replay.pairs import adjacent_pairs
+from audit.scenarios.plan import Plan, Row
+from audit.tuning.calibration import calibrate
+from audit.tuning.tuner import Tuner, require_budget
+from mechanisms.errors import DivergedError
+from reports.results import Calibration, Tuning
+
+_TUNING_TRIALS = 500
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """A unit of work whose outcome is a new row."""
+
+    plan: Plan
+    place: int
+    job: str = "tuning and calibration"
+
+    @property
+    def title(self) -> str:
+        """For the progress display."""
+        return f"{self.plan.rows[self.place].label}: {self.job}"
+
+    def run(self) -> tuple[dict[str, object], Tuning | None, Calibration | None]:
+        """The tuned parameters, how they were found, and the factor on the noise."""
+        scenario, row = self.plan.scenario, self.plan.rows[self.place]
+        mechanism, epsilon = row.mechanism, row.spec.epsilon or scenario.epsilon
+        iterations, seed = scenario.iterations, scenario.seed
+        tuning = calibration = None
+        if scenario.tune and mechanism.tunable:
+            require_budget(mechanism, row.setting, epsilon)
+            trials = min(scenario.trials, _TUNING_TRIALS)
+            tuner = Tuner(
+                mechanism, row.setting, mechanism.tunable, iterations, trials, seed, epsilon
+            )
+            with suppress(DivergedError):  # the checks will then report the given parameters
+                mechanism, tried = tuner.best("optimizer", scenario.tune)
+                tuning = Tuning(varied=list(mechanism.tunable), evaluations=tried)
+        if epsilon is not None:
+            pairs = adjacent_pairs(row.setting, scenario.pairs, scenario.search, seed)
+            try:
+                calibration = calibrate(
+                    mechanism, row.setting, pairs, epsilon=epsilon, iterations=iterations, seed=seed
+                )
+            except DivergedError as error:
+                calibration = Calibration(epsilon=epsilon, reason=str(error))
+        varied = tuning.varied if tuning else []
+        return {name: getattr(mechanism, name) for name in varied}, tuning, calibration
+
+
+def preparations_of(plan: Plan) -> list[Preparation]:
+    """One for each row that is to be tuned or calibrated."""
+    everyone = plan.scenario.tune or plan.scenario.epsilon
+    return [Preparation(plan, n) for n, row in enumerate(plan.rows) if everyone or row.spec.epsilon]
+
+
+def prepared(
+    row: Row, parameters: dict[str, object], tuning: Tuning | None, calibration: Calibration | None
+) -> Row:
+    """The row with a preparation's outcome applied."""
+    mechanism: Any = row.mechanism
+    factor = (calibration and calibration.factor) or 1.0
+    return replace(
+        row,
+        mechanism=replace(mechanism, **parameters) if parameters else mechanism,
+        setting=replace(row.setting, noise_factor=factor),
+        tuning=tuning,
+        calibration=calibration,
+    )

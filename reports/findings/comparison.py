@@ -1,0 +1,59 @@
+"""Findings on tuning, calibration, and which mechanism does best."""
+
+from reports.findings.levels import Found, said
+from reports.results import Finding, Report, Result
+from reports.wording import listed, number
+
+
+def of_preparation(result: Result) -> Found:
+    """What was done to the mechanism before it was audited."""
+    if (calibration := result.calibration) and calibration.factor is None:
+        yield said(
+            "warning",
+            f"Its noise could not be scaled to ε = {number(calibration.epsilon)}: "
+            f"{calibration.reason}. It ran as given, so it is not at the others' budget.",
+        )
+    elif calibration:
+        yield said(
+            "note",
+            "Its noise was scaled until it replayed to the ε asked for, which replaces any claim. "
+            "That is measured on the pairs tried and over this many iterations, and is no proof.",
+        )
+    if result.tuning:
+        yield said(
+            "note",
+            f"It was tuned for accuracy with {result.tuning.evaluations} evaluations, on simulated "
+            "data apart from these trials. Tuning on private data spends privacy.",
+        )
+    stopping = result.accuracy.stopping if result.accuracy else None
+    if stopping and (never := stopping.iterations.count(None)):
+        yield said(
+            "warning",
+            f"{never} of {len(stopping.iterations)} runs never got their residual under "
+            f"{number(stopping.below)}.",
+        )
+
+
+def rankings(report: Report) -> list[Finding]:
+    """Within each group, or each calibrated budget, the mechanisms from most to least accurate."""
+    groups: dict[str, list[tuple[float, str]]] = {}
+    for result in report.results:
+        at_budget = result.calibration and result.calibration.factor and result.calibration.epsilon
+        group = result.group or (f"At a replayed ε of {number(at_budget)}" if at_budget else None)
+        if group and result.accuracy:
+            name = result.family or result.label
+            replay = result.epsilon.replay if result.epsilon and not at_budget else None
+            spent = "" if replay is None else f", at ε = {number(replay)}"
+            residual = result.accuracy.residual
+            groups.setdefault(group, []).append(
+                (residual, f"{name} ({number(residual, 2)}{spent})")
+            )
+    return [
+        Finding(
+            level="result",
+            mechanism=group,
+            text=f"From the smallest residual: {listed([text for _, text in sorted(rows)], 20)}.",
+        )
+        for group, rows in groups.items()
+        if len(rows) > 1
+    ]
