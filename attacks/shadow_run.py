@@ -1,6 +1,7 @@
 """A shadow run: the public algorithm, run by the adversary on the messages that it heard."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,11 @@ class ShadowRun:
         )
 
     def follow(self, observation: Observation) -> tuple[Step, list[tuple[Heard, Message]]]:
+        """`follow_whole`, with a message that packs a few variables cut into one for each."""
+        step, pairs = self.follow_whole(observation)
+        return step, [part for pair in pairs for part in _unpacked(*pair, step.state.shape[2])]
+
+    def follow_whole(self, observation: Observation) -> tuple[Step, list[tuple[Heard, Message]]]:
         """Run one iteration. Return it, and each open message that was heard beside our own."""
         self._unread, self._pairs = list(observation.messages), []
         step = self.process.advance()
@@ -81,6 +87,22 @@ class ShadowRun:
                 values = np.broadcast_to(heard.values, own.shape)
                 return values if heard.known.all() else np.where(heard.known[:, None], values, own)
         return own
+
+
+def _unpacked(heard: Heard, own: Message, dimension: int) -> list[tuple[Heard, Message]]:
+    count, left_over = divmod(own.mean.shape[2], dimension)
+    if left_over or not 1 < count <= 8:
+        return [(heard, own)]
+    parts = []
+    for place in range(count):
+        columns, noise = np.s_[..., place * dimension : (place + 1) * dimension], own.noise
+        if noise is not None and isinstance(noise.scale, np.ndarray):
+            noise = replace(noise, scale=noise.scale[columns])
+        theirs = replace(heard, name=f"{heard.name}[{place}]", values=heard.values[columns])
+        parts.append(
+            (theirs, replace(own, mean=own.mean[columns], values=own.values[columns], noise=noise))
+        )
+    return parts
 
 
 def silenced(observation: Observation) -> Observation:

@@ -12,6 +12,8 @@ def number(value: float | None, digits: int = 3) -> str:
     if math.isinf(value):
         return "∞"
     mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    if exponent and 0 < int(exponent) < 6:
+        return f"{float(mantissa) * 10 ** int(exponent):,.0f}"
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from audit.cli.settings import settings_of
 from audit.tuning.choosing import SPENDS_PRIVACY, tune
 from mechanisms.errors import InputError
-from reports.wording import number
+from reports.wording import number, printable
 
 
 def show_tuning(options: Mapping[str, Any]) -> None:
@@ -26,7 +26,8 @@ def show_tuning(options: Mapping[str, Any]) -> None:
         print("# A loose bound is a poor guide: compare with --objective simulated.")
     if found.residual > found.residual_before:
         print("# This choice is worse than those. Keep them, or search with more trials.")
-    print(f"# {SPENDS_PRIVACY}")
+    for remark in (*found.caveats, SPENDS_PRIVACY):
+        print(f"# {printable(remark)}")
     print(found.toml, end="")
 
 

@@ -77,7 +77,7 @@ class Distinguisher:
         for k in range(1, self.iterations + 1):
             seen = listener.observe(process.advance())
             ours, theirs = (
-                [(heard, own) for heard, own in run.follow(seen)[1] if heard.known.all()]
+                [(heard, own) for heard, own in run.follow_whole(seen)[1] if heard.known.all()]
                 for run in shadows
             )
             for place, ((heard, own), (_, other)) in enumerate(zip(ours, theirs, strict=False)):

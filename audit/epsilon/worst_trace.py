@@ -81,7 +81,12 @@ def _obstacle(search: Search, ledger: Ledger) -> str | None:
     if search.conduct.unseeded:
         return "it draws randomness outside run.rng, whose density replay does not know"
     if search.conduct.random or (search.drew_randomness and breaches):
-        return "it draws randomness of its own, whose density replay does not know"
+        why = "it draws randomness of its own, whose density replay does not know"
+        if not breaches and ledger.laplace.any() and not ledger.gaussian.any():
+            why += (
+                f". To an eavesdropper who knew those draws, the loss is {ledger.laplace.sum():.4g}"
+            )
+        return why
     if hidden := breaches.get("hidden"):
         return f"message {hidden.message!r} differs, but an eavesdropper cannot read it"
     return None

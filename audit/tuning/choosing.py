@@ -45,6 +45,7 @@ class Tuned:
     residual_before: float
     bound: float | None
     evaluations: int
+    caveats: tuple[str, ...]
     toml: str
 
 
@@ -110,6 +111,7 @@ def tune(
         residual_before=tuner.error(given, fresh, _FRESH_TRIALS),
         bound=bound and bound.value,
         evaluations=tried,
+        caveats=tuple(chosen.caveats(setting.network, iterations)),
         toml=f"[[mechanisms]]\n{tomli_w.dumps(row)}parameters = {{ {inline} }}\n",
     )
 

@@ -61,7 +61,7 @@ class Algorithm1(GeometricSchedule):
         limit = largest_q1(network, self.q1, product)
         if self.q1 >= limit:
             found.append(
-                f"Theorem 2's condition is not met: it needs q₁ below {limit:.2g} here, and q₁ is "
+                f"Theorem 2's condition is not met: it needs q₁ below {limit:.1e} here, and q₁ is "
                 f"{self.q1:g}. Its accuracy bound does not cover this run; privacy is not affected."
             )
         return found

@@ -5,7 +5,8 @@ from reports.results import Epsilon, Report, Sensitivity
 from reports.wording import against, number, percent
 
 
-def of_epsilon(report: Report, check: Epsilon) -> Found:
+def of_epsilon(report: Report, check: Epsilon, ranked: bool) -> Found:
+    """The verdict. A row that claims nothing and is `ranked` has its replay in the ranking."""
     details, attack = check.replay_details, check.attack_details
     at = f" at dp_delta = {number(check.dp_delta)}" if check.dp_delta else ""
     replay = f"Replay cannot judge: {details.explanation}."
@@ -20,14 +21,15 @@ def of_epsilon(report: Report, check: Epsilon) -> Found:
         replay += "."
     attacked = ""
     if attack and not check.attack:
-        attacked = f" An attack on {attack.trials:,} trials could show no loss at all."
+        attacked = f" An attack on {attack.trials:,} trials found no loss."
     elif attack:
         attacked = (
             f" An attack shows ε ≥ {number(check.attack)} with {percent(attack.confidence)} "
             f"confidence, from a sample that could show at most {number(attack.most, 2)}."
         )
     if check.claimed is None:
-        yield "note", f"It claims no ε. {replay}{attacked}"
+        if not ranked:
+            yield "note", f"It claims no ε. {replay}{attacked}"
     elif check.verdict == "consistent":
         text = f"The claimed ε = {number(check.claimed, 6)}{at} was not refuted. {replay}{attacked}"
         yield "note" if check.replay is not None else "warning", text
@@ -59,6 +61,7 @@ def of_epsilon(report: Report, check: Epsilon) -> Found:
 
 
 def of_sensitivity(report: Report, check: Sensitivity) -> Found:
+    """Whether the bound held, and what became of the user's own pairs."""
     k = check.worst_iteration
     measured = number(check.measured[k - 1], 4)
     if check.holds is False and check.bound:
@@ -92,5 +95,5 @@ def of_sensitivity(report: Report, check: Sensitivity) -> Found:
             ),
         )
     for note in check.notes:
-        if check.bound or not report.results[0].threats:
+        if check.bound or not report.results[0].cost:
             yield "warning" if check.bound else "note", note

@@ -5,7 +5,7 @@ from reports.findings.comparison import of_preparation, rankings
 from reports.findings.leaks import against_paper, of_leaks
 from reports.findings.levels import Found, said
 from reports.results import Finding, Report, Result
-from reports.wording import listed, number
+from reports.wording import number
 
 _ORDER = ("refuted", "warning", "leak", "note")
 
@@ -23,7 +23,9 @@ def findings_of(report: Report) -> list[Finding]:
         if result.sensitivity:
             found[:0] = of_sensitivity(report, result.sensitivity)
         if result.epsilon:
-            found[:0] = of_epsilon(report, result.epsilon)
+            found[:0] = of_epsilon(
+                report, result.epsilon, ranked=bool(result.group or result.calibration)
+            )
         found.sort(key=lambda finding: _ORDER.index(finding[0]))
         findings += [
             Finding(level=level, mechanism=result.label, text=text) for level, text in found
@@ -41,11 +43,17 @@ def grouped(report: Report) -> list[tuple[str, list[Finding]]]:
     shared: dict[str, list[Finding]] = {}
     for finding in report.findings:
         labels = owners.get(finding.text, [])
-        if len(labels) < 2 or sum(f.mechanism == labels[0] for f in report.findings) == 1:
+        if len(labels) < 2:
             own.setdefault(finding.mechanism, []).append(finding)
         elif finding.mechanism == labels[0]:
-            shared.setdefault(listed(labels, 3), []).append(finding)
+            shared.setdefault(_several(labels, len(report.results)), []).append(finding)
     return [*own.items(), *shared.items()]
+
+
+def _several(labels: list[str], rows: int) -> str:
+    if len(labels) > 4:
+        return "Every row" if len(labels) == rows else f"{labels[0]}, and {len(labels) - 1} more"
+    return "; ".join(labels)
 
 
 def headline(report: Report) -> str:

@@ -5,8 +5,8 @@ from reports.tables.content import Cell, Table, plain
 from reports.wording import against, number, percent
 
 
-def claims_table(report: Report) -> Table:
-    """One row for each mechanism."""
+def claims_table(report: Report, only_claims: bool = False) -> Table:
+    """One row for each mechanism, or only for those that claim something."""
     with_epsilon = any(result.epsilon for result in report.results)
     with_bound = any(result.sensitivity for result in report.results)
     rows = [
@@ -14,6 +14,7 @@ def claims_table(report: Report) -> Table:
         + (_epsilon_cells(result) if with_epsilon else [])
         + (_sensitivity_cells(result) if with_bound else [])
         for result in report.results
+        if result.claims_something or not only_claims
     ]
     headings = ["Mechanism"] + ["Claimed ε", "Replay", "Attack", "Verdict"] * with_epsilon
     headings += ["Sensitivity bound", "Largest Δ(k) / bound"] * with_bound

@@ -1,5 +1,8 @@
 """Which tables a report leads with."""
 
+from collections.abc import Callable
+from functools import partial
+
 from reports.results import Report
 from reports.tables.attacks import coalition_table
 from reports.tables.claims import claims_table
@@ -15,11 +18,14 @@ def tables_of(report: Report) -> list[Table]:
     leakage = any(result.leakage for result in results)
     accuracies = [result.accuracy for result in results if result.accuracy]
     side_by_side = claims and any(r.calibration or (r.cost and not leakage) for r in results)
-    wanted = [
+    wanted: list[tuple[Callable[[Report], Table], bool]] = [
         (stopping_table, any(accuracy.stopping for accuracy in accuracies)),
         (privacy_table, leakage or not claims),
         (comparison_table, side_by_side),
-        (claims_table, claims and (not side_by_side or any(r.claims_something for r in results))),
+        (
+            partial(claims_table, only_claims=side_by_side),
+            claims and (not side_by_side or any(r.claims_something for r in results)),
+        ),
         (coalition_table, any(result.worst_coalitions for result in results)),
         (theory_table, any(r.cost and r.accuracy and r.accuracy.theory for r in results)),
     ]

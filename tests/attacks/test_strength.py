@@ -47,8 +47,11 @@ def test_an_eavesdropper_reconstructs_unprotected_gradients_and_data(name):
         "if k == 1: y = g = run.gradient(x)"
         ";u, v = run.broadcast('x', x), run.broadcast('y', y);x = run.mix(u) - 0.01 * y"
         ";h = run.gradient(x);y, g = run.mix(v) + h - g, h;yield x",
+        "if k == 1: y = g = run.gradient(x)"
+        ";u, v = np.split(run.mix(run.broadcast('xy', np.dstack([x, y]))), 2, axis=2)"
+        ";x = u - 0.01 * y;h = run.gradient(x);y, g = v + h - g, h;yield x",
     ],
-    ids=["dgd", "dgd on its own state", "gradient tracking"],
+    ids=["dgd", "dgd on its own state", "gradient tracking", "two variables in one message"],
 )
 def test_a_users_file_is_attacked_with_no_code_from_the_user(mechanism_file, body):
     found = figures(mechanism_file(body))

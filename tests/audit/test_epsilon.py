@@ -144,6 +144,14 @@ def test_own_draws_that_touch_no_message_leave_replay_exact(mechanism_file):
     assert check(mechanism_file(f"run.rng.random();{SOUND};{DESCEND}")).replay == pytest.approx(1)
 
 
+def test_subsampling_is_not_refuted_by_the_loss_with_its_draws_known(mechanism_file):
+    taken = "(run.rng.random((len(x), 3, 1)) < 0.9)"
+    body = f"{SOUND};x = run.mix(z) - 0.1 * 0.5**k * {taken} * run.gradient(z);yield x"
+    found = check(mechanism_file(body, "Claim(epsilon=0.95)"), iterations=10)
+    assert (found.verdict, found.replay) == ("consistent", None)
+    assert "who knew those draws" in found.replay_details.explanation
+
+
 def test_unseeded_noise_is_not_an_infinite_loss(mechanism_file):
     found = check(
         mechanism_file(f"z = run.broadcast('z', x + np.random.laplace(0, 9, x.shape));{DESCEND}"),

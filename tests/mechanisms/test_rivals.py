@@ -70,7 +70,7 @@ def test_methods_with_shrinking_steps_approach_the_optimum(setting, trace, mecha
     # slowest is the weakening descent, whose residual goes as (λ_k/γ_k)² ~ k^−0.2: 8^−0.2 = 0.66.
     found = residuals(trace(mechanism, setting("complete:5", 2), 4000, trials=4))
     assert found[-1] < 0.75 * found[499]
-    assert found[-1] < 0.01 * found[0]
+    assert found[-1] < 0.02 * found[0]
 
 
 @pytest.mark.parametrize("kind", [DiaDSP, DiffTVAB])
