@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from reports import wording
 from reports.figures.canvas import Picture
+from reports.figures.gallery import MOST_DETAILED
 from reports.findings.summary import grouped, headline
 from reports.results import Report
 from reports.tables.attacks import attack_table
@@ -30,10 +31,13 @@ def page(report: Report, figures: Mapping[str, Sequence[Picture]]) -> bytes:
         "listed": wording.listed,
     }
     threats = {threat.label: threat for result in report.results for threat in result.threats}
+    groups, many = grouped(report), len(report.results) > MOST_DETAILED
+    routine = {r.label for r in report.results if many and not (r.refuted or r.diverged)}
     html = environment.get_template("report.html").render(
         report=report,
         headline=headline(report),
-        groups=grouped(report),
+        leading=[group for group in groups if group[0] not in routine],
+        folded=[group for group in groups if group[0] in routine],
         tables=tables_of(report),
         attack_tables=[(r, attack_table([r])) for r in report.results if r.leakage],
         figures=figures,

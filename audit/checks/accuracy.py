@@ -7,6 +7,7 @@ import numpy as np
 from mechanisms.arrays import Array
 from mechanisms.errors import DivergedError
 from mechanisms.mechanism import Conditions, Mechanism
+from mechanisms.problems.problem import Costs
 from mechanisms.randomness import derive_seed
 from mechanisms.simulation import Setting, launch
 from reports.results import Accuracy, Stopping, Theory
@@ -49,15 +50,7 @@ def check_accuracy(
             f"at iteration {iterations}"
         )
     c1, c2 = np.max(parts, axis=0).tolist()
-    conditions = Conditions(
-        setting.network,
-        setting.delta,
-        setting.noise_factor,
-        start.shape[2],
-        *costs.curvature(),
-        c1,
-        c2,
-    )
+    conditions = _conditions(setting, costs, c1, c2)
     mean, low, high = curves.tolist()
     return Accuracy(
         residual=mean[-1],
@@ -90,15 +83,12 @@ def conditions_at_start(setting: Setting, seed: int) -> Conditions:
     costs, start = setting.draw(derive_seed(seed, "conditions"), 100)
     errors = start - costs.optimum()[:, None]
     c1, c2 = _parts(errors, _squares(errors))
-    return Conditions(
-        setting.network,
-        setting.delta,
-        setting.noise_factor,
-        start.shape[2],
-        *costs.curvature(),
-        c1,
-        c2,
-    )
+    return _conditions(setting, costs, c1, c2)
+
+
+def _conditions(setting: Setting, costs: Costs, c1: float, c2: float) -> Conditions:
+    public = setting.network, setting.delta, setting.noise_factor, setting.problem.dimension
+    return Conditions(*public, *costs.curvature(), c1, c2)
 
 
 def _squares(errors: Array) -> Array:

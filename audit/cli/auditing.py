@@ -16,12 +16,12 @@ def audit(kind: str, options: Mapping[str, Any]) -> int:
     settings, strict = settings_of(options), options["strict"]
     notes: list[str] = []
     if kind == "run":
-        plan, notes = plan_scenario(options["scenario"], settings)
+        plan, notes = plan_scenario(options["subject"], settings)
     elif kind == "compare":
         checks = ["leakage", "sensitivity", "epsilon", "cost"] if strict else None
-        plan = plan_kind(kind, options["mechanisms"], {**settings, "checks": checks})
+        plan = plan_kind(kind, options["subject"], {**settings, "checks": checks})
     else:
-        plan = plan_kind(kind, [options["mechanism"]], settings)
+        plan = plan_kind(kind, [options["subject"]], settings)
     require_writable(options["out"])
 
     with progress_display() as progress:

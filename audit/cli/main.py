@@ -43,70 +43,39 @@ def _audit(kind: str, options: Mapping[str, Any]) -> None:
     raise typer.Exit(audit(kind, options))
 
 
-@app.command()
-def run(
-    scenario: Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")],
-    out: o.Out = o.DEFAULT_OUT,
-    strict: o.Strict = False,
-    jobs: o.Jobs = None,
-    trials: o.Trials = None,
-    iterations: o.Iterations = None,
-    seed: o.Seed = None,
-    confidence: o.Confidence = None,
-    parameters: o.Set = None,
-    delta: o.Delta = None,
-    dimension: o.Dimension = None,
-    network: o.NetworkName = None,
-    epsilon: o.Epsilon = None,
-    target: o.Target = None,
-    coalitions: o.Coalitions = None,
-    taps: o.Taps = None,
-    colluding: o.Colluding = False,
-    attacks: o.Attacks = None,
-    secrets: o.Secrets = None,
-    estimator: o.Estimator = None,
-    leak_map: o.LeakMap = None,
-    coalition_sweep: o.Sweep = None,
-) -> None:
-    """Run a full audit from a scenario. Options replace the scenario's values."""
-    _audit("run", locals())
-
-
-@app.command()
-def compare(
-    mechanisms: Annotated[
-        list[str], typer.Argument(metavar="MECH...", help="Built-in names, or file.py:Class.")
-    ],
-    out: o.Out = o.DEFAULT_OUT,
-    strict: o.Strict = False,
-    jobs: o.Jobs = None,
-    trials: o.Trials = None,
-    iterations: o.Iterations = None,
-    seed: o.Seed = None,
-    confidence: o.Confidence = None,
-    parameters: o.Set = None,
-    delta: o.Delta = None,
-    dimension: o.Dimension = None,
-    network: o.NetworkName = None,
-    epsilon: o.Epsilon = None,
-    target: o.Target = None,
-    coalitions: o.Coalitions = None,
-    taps: o.Taps = None,
-    colluding: o.Colluding = False,
-    attacks: o.Attacks = None,
-    secrets: o.Secrets = None,
-    estimator: o.Estimator = None,
-    leak_map: o.LeakMap = None,
-    coalition_sweep: o.Sweep = None,
-) -> None:
-    """Show leakage, accuracy and cost side by side. With --strict, check the claims too."""
-    _audit("compare", locals())
+def _study_command(kind: str, argument: Any, summary: str) -> None:
+    @app.command(kind, help=summary)
+    def command(
+        subject: argument,
+        out: o.Out = o.DEFAULT_OUT,
+        strict: o.Strict = False,
+        jobs: o.Jobs = None,
+        trials: o.Trials = None,
+        iterations: o.Iterations = None,
+        seed: o.Seed = None,
+        confidence: o.Confidence = None,
+        parameters: o.Set = None,
+        delta: o.Delta = None,
+        dimension: o.Dimension = None,
+        network: o.NetworkName = None,
+        epsilon: o.Epsilon = None,
+        target: o.Target = None,
+        coalitions: o.Coalitions = None,
+        taps: o.Taps = None,
+        colluding: o.Colluding = False,
+        attacks: o.Attacks = None,
+        secrets: o.Secrets = None,
+        estimator: o.Estimator = None,
+        leak_map: o.LeakMap = None,
+        coalition_sweep: o.Sweep = None,
+    ) -> None:
+        _audit(kind, locals())
 
 
 def _claim_command(kind: str, summary: str) -> None:
     @app.command(kind, help=summary)
     def command(
-        mechanism: o.MechanismName,
+        subject: o.MechanismName,
         out: o.Out = o.DEFAULT_OUT,
         strict: Annotated[bool, typer.Option("--strict", hidden=True)] = True,
         jobs: o.Jobs = None,
@@ -123,6 +92,10 @@ def _claim_command(kind: str, summary: str) -> None:
         _audit(kind, locals())
 
 
+_study_command("run", o.ScenarioName, "Run a full audit. Options replace the scenario's values.")
+_study_command(
+    "compare", o.MechanismNames, "Show leakage, accuracy and cost. --strict checks claims too."
+)
 _claim_command("sensitivity", "Measure Δ(k) against the claimed bound. Exits with 1 if it fails.")
 _claim_command("verify", "Test the claimed ε by replay and by attack. Exits with 1 if it is false.")
 

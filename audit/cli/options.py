@@ -11,6 +11,10 @@ _SIZE, _SETTING, _THREAT = "Size of the audit", "What is audited", "Adversaries 
 MechanismName = Annotated[
     str, Argument(metavar="MECH", help="A built-in name, or path/to/file.py:Class.")
 ]
+MechanismNames = Annotated[
+    list[str], Argument(metavar="MECH...", help="Built-in names, or path/to/file.py:Class.")
+]
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a preset's name.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the report.")]
 Strict = Annotated[bool, Option("--strict", help="Exit with 1 if a claim is refuted.")]
 Jobs = Annotated[int | None, Option(min=1, help="Worker processes. Default: every core.")]

@@ -7,7 +7,7 @@ from typing import Any
 
 from mechanisms.errors import InputError
 
-_NOT_SETTINGS = {"kind", "scenario", "mechanism", "mechanisms", "out", "jobs", "strict"}
+_NOT_SETTINGS = {"kind", "scenario", "mechanism", "subject", "out", "jobs", "strict"}
 
 
 def settings_of(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -167,18 +167,19 @@ def steering_channel(contest: Contest, seed: int) -> Channel:
     """Puts the target's messages on P's own mean, where Laplace noise has its largest loss.
 
     In trials that wander, the other agents' noisy messages move by a draw that all trials share,
-    so a trial comes out the same when it is run alone.
+    so a trial comes out the same when it is run alone. Its size does not depend on the noise
+    scale, so neither does the trace, and the loss is inversely proportional to that scale.
     """
     rng, network = stream(seed, "wander"), contest.setting.network
-    swing = np.pi * contest.setting.delta / contest.convexity  # a quarter of the fastest wave
+    # Many periods of the fastest wave, even after weights have shrunk it.
+    swing = 100 * contest.setting.delta / contest.convexity
 
     def deliver(message: Outgoing) -> Array:
         if message.noise is None or not contest.wander.any():
             return message.mean
         senders = network.senders if message.per_link else np.arange(network.size)
         free = contest.wander[:, None] & (senders != contest.targets[:, None])
-        scale = message.noise.scale
-        step = np.maximum(scale, swing) * (np.asarray(scale) > 0)
+        step = swing * (np.asarray(message.noise.scale) > 0)
         moved: Array = free[..., None] * step * rng.laplace(size=message.mean.shape[1:])
         return message.mean + moved
 

@@ -85,6 +85,7 @@ def legend(axes: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 3) 
         loc="outside lower center",
         ncols=columns,
         frameon=False,
+        markerscale=0.7,
         fontsize=8,
         handletextpad=0.3,
         columnspacing=1.0,

@@ -14,11 +14,11 @@ SMALL = {"iterations": 30, "trials": 100, "attack_trials": 50, "checks": []}
 
 
 @pytest.mark.parametrize(
-    "name", ["algorithm1", "dpop", "pp-doagt", "diff-tv-ab", "weakening-factors"]
+    "name", ["diadsp", "algorithm1", "dpop", "pp-doagt", "diff-tv-ab", "weakening-factors"]
 )
 def test_calibration_makes_replay_the_budget_asked_for(name):
     result = audit.compare(name, epsilon=2, **SMALL).results[0]
-    assert result.epsilon.replay == pytest.approx(2, rel=2e-4)
+    assert result.epsilon.replay == pytest.approx(2, rel=1e-9)
     assert result.epsilon.claimed is None
 
 
