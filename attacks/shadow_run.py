@@ -2,41 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from attacks.quiet import QuietGenerator
 from attacks.view import Heard, Observation
 from mechanisms.arrays import Array
 from mechanisms.mechanism import Mechanism
 from mechanisms.simulation import Process, Setting, noisy_channel
 from mechanisms.trace import Message, Outgoing, Step
-
-
-class QuietGenerator(np.random.Generator):
-    """Gives the centre of the common distributions, so a shadow adds no noise of its own."""
-
-    def __init__(self) -> None:
-        super().__init__(np.random.PCG64(0))
-
-    def _centre(self, centre: Any, spread: Any, size: Any) -> Any:
-        super().random()  # leaves a mark that randomness was asked for
-        shape = np.broadcast(centre, spread).shape if size is None else size
-        return np.full(shape, centre, dtype=np.float64)[()]
-
-    def laplace(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
-        return self._centre(loc, scale, size)
-
-    normal = laplace
-
-    def standard_normal(self, size: Any = None, dtype: Any = None, out: Any = None) -> Any:
-        return self._centre(0.0, 1.0, size)
-
-    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
-        return self._centre(np.add(low, high) / 2, 1.0, size)
-
-    def random(self, size: Any = None, dtype: Any = None, out: Any = None) -> Any:
-        return self._centre(0.5, 1.0, size)
 
 
 class ShadowRun:

@@ -24,10 +24,16 @@ LARGEST = 1e100
 
 @dataclass
 class Log:
-    """What a run has done since its last yield."""
+    """What a run has done since its last yield, and the coarsest rounding that it has used."""
 
     messages: list[Message] = field(default_factory=list)
     evaluations: list[Evaluation] = field(default_factory=list)
+    roundoff: float = 2.0**-53
+
+    def note_precision(self, values: object) -> None:
+        """Remember if these are floats of less than double precision."""
+        if isinstance(values, np.ndarray) and values.dtype.kind == "f" and values.itemsize < 8:
+            self.roundoff = max(self.roundoff, float(np.finfo(values.dtype).eps) / 2)
 
 
 def checked(what: str, values: ArrayLike, shape: tuple[int | None, ...], axes: str) -> Array:
@@ -181,6 +187,7 @@ class Run:
     ) -> Outgoing:
         if not isinstance(name, str):
             raise InputError('a message needs a name first, as in run.broadcast("z", x)')
+        self._log.note_precision(values)
         per_link = link_readers is not None
         rows = len(self.network.senders) if per_link else self.network.size
         axes = f"trials, {'links' if per_link else 'agents'}, width"

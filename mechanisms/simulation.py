@@ -87,6 +87,7 @@ class Process:
         self.log.messages, self.log.evaluations = [], []
         try:
             yielded = self._resume()
+            self.log.note_precision(yielded)
             try:
                 state = checked("the state yielded", yielded, self._shape, _AXES)
             except (TypeError, ValueError) as error:

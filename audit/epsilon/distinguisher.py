@@ -9,7 +9,7 @@ from attacks.adversary import EAVESDROPPER
 from attacks.shadow_run import ShadowRun
 from attacks.view import Listener
 from audit.epsilon.likelihood import batches
-from audit.replay.lockstep import ROUNDING, side_of
+from audit.replay.lockstep import ROUNDINGS, side_of
 from audit.replay.pairs import Contest
 from audit.replay.search import Search
 from audit.scenarios.pair import Pair
@@ -84,7 +84,9 @@ class Distinguisher:
                 if own.form == other.form:
                     # Shadows that draw outside run.rng are noisy, and their gap means nothing.
                     shift = (other.mean - own.mean) * (not search.conduct.unseeded)
-                    resolution = ROUNDING * float(np.abs(heard.values[:50]).max())
+                    resolution = (
+                        ROUNDINGS * process.log.roundoff * float(np.abs(heard.values[:50]).max())
+                    )
                     yield _Heard((k, place), heard.values - own.mean, shift, resolution)
 
     def features(self, trials: int, purpose: str, primed: bool) -> Array:

@@ -15,13 +15,14 @@ from mechanisms.run import Channel
 from mechanisms.simulation import Interruption, Process
 from mechanisms.trace import Message, Outgoing, Step
 
-ROUNDING = 16 * 2.0**-53
-"""The error that one iteration may add to the gap between two runs, relative to its values.
+ROUNDINGS = 16
+"""How many rounding errors one iteration may add to the gap between two runs.
 
-A floating-point operation errs by at most 2⁻⁵³ of its result. Both runs perform the same
-operations, and only those downstream of a difference can round differently. This allows eight in
-each run, on values as large as any state, message or gradient of that iteration. Errors are
-summed over iterations, as they would add up in an update that does not contract them.
+A floating-point operation errs by at most 2⁻⁵³ of its result, or 2⁻²⁴ in single precision. Both
+runs perform the same operations, and only those downstream of a difference can round differently.
+This allows eight in each run, on values as large as any state, message or gradient of that
+iteration. Errors are summed over iterations, as they would add up in an update that does not
+contract them.
 """
 
 
@@ -111,7 +112,7 @@ class Lockstep:
             sizes += [evaluation.gradient for evaluation in followed.evaluations]
             pairs = list(zip(_sent(led), _sent(followed), strict=True))
             sizes += [array for _, other in pairs for array in (other.mean, other.values)]
-            allowance = allowance + ROUNDING * _largest(sizes)
+            allowance = allowance + ROUNDINGS * self.leader.log.roundoff * _largest(sizes)
             gaps = []
             for sent, other in pairs:
                 raw = np.abs(sent.mean[part] - other.mean)

@@ -15,8 +15,9 @@ from mechanisms.simulation import Setting
 INSTANCES = 4
 """How many draws of the costs a pair can name."""
 _MOST_TARGETS = 8
+_MOST_AGENTS = 500
 _MOST_ENTRIES = 100_000
-"""Pairs × agents × dimension. On a large network the later kinds of pair are left out."""
+"""Pairs × agents × dimension. On a large network a sample of the pairs is taken."""
 
 
 class Contest:
@@ -95,7 +96,7 @@ def adjacent_pairs(setting: Setting, chosen: Sequence[Pair], search: bool, seed:
 
 
 def search_pairs(setting: Setting, seed: int) -> list[Pair]:
-    """Targets × directions × kinds. The list is ordered so that any prefix of it is varied."""
+    """Targets × directions × kinds. The first few pairs are the plainest."""
     network, dimension = setting.network, setting.problem.dimension
     rng = stream(seed, "search")
     # Sensitivity tends to be extreme where the self-weight or the degree is.
@@ -128,9 +129,12 @@ def search_pairs(setting: Setting, seed: int) -> list[Pair]:
         for group in groups
         for agent, direction, kind in product(targets, directions, group)
     ]
-    room = max(_MOST_ENTRIES // (network.size * dimension), 16)
+    # A fault can sit in one agent alone, so each of the others gets a pair too.
+    others = list(order)[_MOST_TARGETS:_MOST_AGENTS]
+    pairs[8:8] = [Pair(agent=network.labels[a], direction=[1.0] * dimension) for a in others]
+    room = max(_MOST_ENTRIES // (network.size * dimension), 32)
+    first = min(8 + len(others), room // 2)
     if len(pairs) > room:
-        pairs = pairs[:8] + [
-            pairs[i] for i in sorted(8 + rng.permutation(len(pairs) - 8)[: room - 8])
-        ]
+        drawn = sorted(first + rng.permutation(len(pairs) - first)[: room - first])
+        pairs = pairs[:first] + [pairs[place] for place in drawn]
     return pairs

@@ -152,6 +152,41 @@ def test_subsampling_is_not_refuted_by_the_loss_with_its_draws_known(mechanism_f
     assert "who knew those draws" in found.replay_details.explanation
 
 
+def test_single_precision_gets_its_own_allowance_for_rounding(mechanism_file):
+    body = f"x = x.astype(np.float32);{SOUND};{DESCEND}.astype(np.float32)"
+    assert check(mechanism_file(body)).verdict == "consistent"
+    assert check(mechanism_file(body, "Claim(epsilon=0.98)")).verdict == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("noise", "verdict"),
+    [
+        ("size", "refuted"),
+        ("size * run.rng.choice([-1, 1], x.shape)", "consistent"),
+        ("run.rng.uniform(-2, 2, x.shape)", "refuted"),
+        ("run.rng.laplace(size=(len(x), 1, 2))", "refuted"),
+        (
+            "run.rng.gamma(2, size=(len(x), 3, 1)) * v / np.linalg.norm(v, axis=2)[..., None]",
+            "consistent",
+        ),
+    ],
+    ids=["one-sided", "signed", "bounded", "shared by agents", "spherical"],
+)
+def test_own_noise_is_judged_by_its_shape(mechanism_file, noise, verdict):
+    draws = "size, v = run.rng.exponential(size=x.shape), run.rng.normal(size=x.shape)"
+    body = f"{draws};z = run.broadcast('z', x + 0.1 * run.delta * ({noise}));{DESCEND}"
+    found = check(mechanism_file(body), iterations=10, trials=2000)
+    assert found.verdict == verdict
+    assert found.attack > 0.2
+
+
+def test_a_fault_in_one_agent_of_many_is_found(mechanism_file):
+    scale = "0.1 * run.delta * (np.arange(60) != 41)[:, None]"
+    body = f"z = run.broadcast('z', x, Laplace({scale}));{DESCEND}"
+    found = check(mechanism_file(body), network="ring:60", iterations=3, trials=50)
+    assert "agent 42's message" in found.replay_details.explanation
+
+
 def test_unseeded_noise_is_not_an_infinite_loss(mechanism_file):
     found = check(
         mechanism_file(f"z = run.broadcast('z', x + np.random.laplace(0, 9, x.shape));{DESCEND}"),
