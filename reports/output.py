@@ -32,7 +32,8 @@ def read_report(path: str | os.PathLike[str]) -> Report:
     """
     file = Path(path) / "report.json" if Path(path).is_dir() else Path(path)
     try:
-        data = json.loads(file.read_bytes())  # which detects UTF-8, UTF-16 and byte-order marks
+        # From bytes, json detects UTF-8, UTF-16 and byte-order marks.
+        data = json.loads(file.read_bytes(), parse_constant=_not_strict)
     except OSError as error:
         raise ReportError(f"cannot read {file}: {error.strerror}") from None
     except UnicodeDecodeError:
@@ -50,6 +51,10 @@ def read_report(path: str | os.PathLike[str]) -> Report:
         fault = error.errors()[0]
         place = ".".join(map(str, fault["loc"])) or "report"
         raise ReportError(f"{file} is damaged at {place}: {fault['msg']}") from None
+
+
+def _not_strict(word: str) -> None:
+    raise ValueError(f'it holds {word}, where a report has null or "inf"')
 
 
 def require_writable(folder: Path) -> None:

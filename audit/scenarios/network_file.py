@@ -52,6 +52,10 @@ def _parse(path: Path) -> tuple[Any, list[str]]:
     try:
         if path.suffix.lower() == ".graphml":
             data = read_bytes(path).lstrip(b" \t\r\n")  # XML declares its own encoding
+            if (
+                b"\0" in data[:4]
+            ):  # an editor saved it as UTF-16, and left the declaration as it was
+                data = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path)[0]).encode()
             return networkx.read_graphml(BytesIO(data), force_multigraph=True), []
         text, notes = read_text(path)
         if not re.search(r"^\s*multigraph\s", text, flags=re.MULTILINE):

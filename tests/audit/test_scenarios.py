@@ -57,7 +57,8 @@ def test_a_network_file_keeps_its_names_and_says_what_was_done(tmp_path, suffix)
     names = {0: "Zürich", 1: "New York", 2: "None", 3: "None"}
     if suffix == "graphml":
         networkx.set_node_attributes(graph, names, "label")
-        networkx.write_graphml(graph, tmp_path / "net.graphml")
+        networkx.write_graphml(graph, path := tmp_path / "net.graphml")
+        path.write_text(path.read_text(encoding="utf-8"), encoding="utf-16")
     else:
         nodes = "".join(f'node [ id {n} label "{name}" ]\n' for n, name in names.items())
         edges = "".join(f"edge [ source {a} target {b} ]\n" for a, b in graph.edges())

@@ -133,6 +133,7 @@ def first(data, *path):
     ("damage", "cause"),
     [
         (lambda data: data.update(format=2), "needs a newer privaudit"),
+        (lambda data: data.update(delta=float("nan")), "holds NaN"),
         (lambda data: data.pop("format"), "not a privaudit report"),
         (lambda data: first(data).pop("label"), r"damaged at results\.0\.label"),
         (lambda data: first(data, "sensitivity", "bound").pop(), "same length"),
