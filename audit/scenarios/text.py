@@ -1,6 +1,7 @@
 """Reads a text file in whatever encoding an editor saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from mechanisms.errors import InputError
@@ -13,6 +14,23 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes show it."""
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if marked is None and b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return marked
+
+
+def looks_western(data: bytes) -> bool:
+    """Whether bytes that are not UTF-8 can be taken for Windows-1252.
+
+    Western text has its accents among plain letters. Other code pages, and UTF-8 with a stray
+    byte, give runs of high bytes, and cannot be told apart.
+    """
+    return not re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", data)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -28,17 +46,16 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path) -> tuple[str, list[str]]:
     """The text, with plain newlines, and a note if its encoding had to be guessed."""
     data, notes = read_bytes(path), []
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = marked_encoding(data) or "utf-8-sig"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        try:
-            text = data.decode("cp1252" if encoding == "utf-8-sig" else encoding)
-        except UnicodeDecodeError:
-            raise InputError(f"{path}, line {line}: not readable text. Save it as UTF-8") from None
+        if encoding != "utf-8-sig" or not looks_western(data):
+            raise InputError(
+                f"{path}, line {line}: its encoding cannot be told. Save it as UTF-8"
+            ) from None
+        text = data.decode("cp1252")
         notes.append(
             f"{path.name} is not UTF-8 (line {line}), and was read as Windows-1252. If its text "
             "looks wrong, save it as UTF-8."
