@@ -40,6 +40,7 @@ SUMMARIES = {
     "gossip": "Solves the linear equations of gossip for agents that it does not hear.",
     "factoring": "Finds homomorphic's secret weights among the divisors of two decrypted replies.",
     "learned": "A regressor on what was heard, fitted on other trials than those it predicts.",
+    "messages": "The same on open messages alone, as for a log. It runs only when it is named.",
 }
 
 

@@ -11,8 +11,9 @@ from attacks.attack import Attack, Guess, checkpoints
 from attacks.prior import Prior
 from attacks.suppose import suppose
 from attacks.view import Observation, View
-from mechanisms.arrays import Array
+from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.errors import DivergedError, InputError
+from mechanisms.networks.network import Network
 
 _ROWS = 6
 """How many agents' or links' rows of each message are used, nearest to the target first."""
@@ -37,19 +38,28 @@ class Learned(Attack):
             recent.append(features.update(seen, collect=k in wanted or k + 1 in wanted))
             blocks = [block for collected in recent for block in collected]
             if blocks and (k in wanted or view.iterations == 1):
-                values = _arranged(blocks, view.setting.problem.dimension)
+                values = arranged(blocks, view.setting.problem.dimension)
                 yield Guess(max(k, 1), values, learn=True)
                 yield Guess(seen.iteration, values, secret="data", learn=True)
             yield None
 
 
-def _arranged(blocks: list[Array], dimension: int) -> Array:
+def arranged(blocks: list[Array], dimension: int) -> Array:
     """One table; or, in many dimensions, each coordinate's own features, which are far fewer."""
     trials = len(blocks[0])
     aligned = [b.reshape(trials, -1, dimension) for b in blocks if b.shape[-1] == dimension]
     if dimension > 3 and aligned:
         return np.concatenate(aligned, axis=1).transpose(0, 2, 1)
     return np.hstack([block.reshape(trials, -1) for block in blocks])
+
+
+def nearest_rows(
+    network: Network, hops: Integers, known: Mask, per_link: bool, most: int
+) -> Integers:
+    """The known rows of a message that are fewest hops from the target."""
+    distances = hops[network.senders] + hops[network.receivers] if per_link else hops
+    rows = np.flatnonzero(known)
+    return rows[np.argsort(distances[rows], kind="stable")[:most]]
 
 
 class _Features:
@@ -94,12 +104,7 @@ class _Features:
         ]
 
     def _nearest(self, values: Array, known: np.ndarray, per_link: bool) -> Array:
-        network = self._view.network
-        hops = (
-            self._hops[network.senders] + self._hops[network.receivers] if per_link else self._hops
-        )
-        rows = np.flatnonzero(known)
-        return values[:, rows[np.argsort(hops[rows], kind="stable")[:_ROWS]]]
+        return values[:, nearest_rows(self._view.network, self._hops, known, per_link, _ROWS)]
 
     def _add(self, key: tuple[object, ...], values: Array) -> Array:
         key = (*key, values.shape)

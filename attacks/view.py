@@ -24,6 +24,7 @@ class Heard:
         known: Which rows it can read.
         senders: The agent that each row comes from.
         ciphertexts: If it was really encrypted, the ciphertexts on the links that are heard.
+        open: Whether anyone on its link can read it.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Heard:
     senders: Integers
     per_link: bool
     ciphertexts: Array | None = None
+    open: bool = True
 
     def rows_from(self, agent: int) -> Integers:
         """The readable rows that `agent` sent."""
@@ -88,7 +90,15 @@ class Listener:
                 known = self._members | np.isin(senders, self._network.senders[carried])
         sealed = None if message.ciphertexts is None else _only(message.ciphertexts, self._links)
         values = _only(message.values, known)
-        return Heard(message.name, values, known, senders, message.per_link, sealed)
+        return Heard(
+            message.name,
+            values,
+            known,
+            senders,
+            message.per_link,
+            sealed,
+            message.readers == "anyone",
+        )
 
 
 def _only(values: Array, rows: Mask) -> Array:

@@ -81,6 +81,10 @@ class Leakage(Record):
     curve: Series | None = None
     recovered: Series | None = None
 
+    def without_values(self) -> Self:
+        """The same figures, with none of the secret's own values."""
+        return self.model_copy(update={"recovered": None})
+
     @property
     def detected(self) -> bool:
         """Whether the figure is above what chance alone gives."""
@@ -321,6 +325,7 @@ class Result(Record):
     mechanism: str
     label: str
     parameters: dict[str, JsonValue]
+    claimed_epsilon: float | None = None
     family: str | None = None
     group: str | None = None
     tuning: Tuning | None = None
@@ -350,6 +355,14 @@ class Result(Record):
         return (self.epsilon is not None and self.epsilon.claimed is not None) or (
             self.sensitivity is not None and self.sensitivity.bound is not None
         )
+
+    @property
+    def laplace_epsilon(self) -> float | None:
+        """Its pure ε, replayed or else claimed. With Laplace noise that grows in step with δ."""
+        if self.epsilon is None:
+            return self.claimed_epsilon
+        figure = self.epsilon.replay or self.epsilon.claimed
+        return figure if figure and math.isfinite(figure) and not self.epsilon.dp_delta else None
 
     @property
     def undecided(self) -> bool:
@@ -385,6 +398,22 @@ class Graph(Record):
         return self
 
 
+class DataSummary(Record):
+    """A user's data, by its sizes alone.
+
+    Attributes:
+        rows: How many each agent has.
+        row_delta, agent_delta: The δ that replacing one row, and one whole agent, was seen to need.
+    """
+
+    model: str
+    rows: list[int]
+    dimension: int
+    clipped: bool
+    row_delta: Number
+    agent_delta: Number
+
+
 class Finding(Record):
     """A sentence for the reader, and how much it matters."""
 
@@ -403,7 +432,9 @@ class Report(Record):
     seed: int
     trials: int
     iterations: int
-    delta: float
+    delta: float | None
+    source: Literal["simulation", "data", "log"] = "simulation"
+    data: DataSummary | None = None
     confidence: float
     scenario: dict[str, JsonValue]
     versions: dict[str, str]
@@ -415,3 +446,11 @@ class Report(Record):
     def refuted(self) -> bool:
         """Whether any mechanism's claim was shown to be false."""
         return any(result.refuted for result in self.results)
+
+    @property
+    def leading_secret(self) -> SecretKind:
+        """The paper's, the gradient; but for a user's data the data, which misleads less."""
+        entries = [entry for result in self.results for entry in result.leakage or ()]
+        has_data = any(entry.secret == "data" and entry.m_nmi is not None for entry in entries)
+        only_data = all(entry.secret == "data" for entry in entries)
+        return "data" if only_data or (self.data and has_data) else "gradient"

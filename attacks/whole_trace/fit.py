@@ -12,7 +12,7 @@ from mechanisms.arrays import Array
 _KEPT_ENTRIES = 4_000_000
 """How much of the earliest Laplace evidence is kept for reweighting."""
 
-MOST_DIMENSIONS = 16
+MOST_DIMENSIONS = 24
 """Above this, each coordinate's gradient is fitted on that coordinate alone."""
 
 

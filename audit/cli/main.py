@@ -68,6 +68,15 @@ def _study_command(kind: str, argument: Any, summary: str) -> None:
         estimator: o.Estimator = None,
         leak_map: o.LeakMap = None,
         coalition_sweep: o.Sweep = None,
+        file: o.DataFile = None,
+        agent_column: o.AgentColumn = None,
+        target_column: o.TargetColumn = None,
+        drop: o.Drop = None,
+        model: o.Model = None,
+        split: o.Split = None,
+        clip: o.Clip = None,
+        encoding: o.Encoding = None,
+        show_values: o.ShowValues = None,
     ) -> None:
         _audit(kind, locals())
 
@@ -88,6 +97,14 @@ def _claim_command(kind: str, summary: str) -> None:
         dimension: o.Dimension = None,
         network: o.NetworkName = None,
         pairs: o.Pairs = None,
+        file: o.DataFile = None,
+        agent_column: o.AgentColumn = None,
+        target_column: o.TargetColumn = None,
+        drop: o.Drop = None,
+        model: o.Model = None,
+        split: o.Split = None,
+        clip: o.Clip = None,
+        encoding: o.Encoding = None,
     ) -> None:
         _audit(kind, locals())
 
@@ -126,6 +143,68 @@ def tune(
     from audit.cli.tuning import show_tuning
 
     show_tuning(options)
+
+
+@app.command()
+def trace(
+    messages: Annotated[str, typer.Argument(metavar="MESSAGES", help="A log, as CSV or Parquet.")],
+    secrets: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The secrets, for leakage.")
+    ] = None,
+    adjacent: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="An adjacent problem's log, for a bound on ε."),
+    ] = None,
+    epsilon: Annotated[float | None, typer.Option(help="The claimed ε to test.")] = None,
+    dp_delta: Annotated[float | None, typer.Option(help="The claim's δ of (ε, δ)-DP.")] = None,
+    out: o.Out = o.DEFAULT_OUT,
+    strict: o.Strict = False,
+    jobs: Annotated[int | None, typer.Option(hidden=True)] = None,
+    seed: o.Seed = None,
+    confidence: o.Confidence = None,
+    network: o.NetworkName = None,
+    target: o.Target = None,
+    coalitions: o.Coalitions = None,
+    taps: o.Taps = None,
+    colluding: o.Colluding = False,
+    encoding: o.Encoding = None,
+    show_values: o.ShowValues = None,
+) -> None:
+    """Audit a log that other software wrote."""
+    options = dict(locals())
+    from audit.cli.logs import audit_trace
+
+    raise typer.Exit(audit_trace(options))
+
+
+@app.command()
+def export(
+    subject: o.MechanismName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the log.")] = Path(
+        "privaudit-log"
+    ),
+    parquet: Annotated[bool, typer.Option("--parquet", help="Write Parquet, and not CSV.")] = False,
+    trials: o.Trials = None,
+    iterations: o.Iterations = None,
+    seed: o.Seed = None,
+    parameters: o.Set = None,
+    delta: o.Delta = None,
+    dimension: o.Dimension = None,
+    network: o.NetworkName = None,
+    file: o.DataFile = None,
+    agent_column: o.AgentColumn = None,
+    target_column: o.TargetColumn = None,
+    drop: o.Drop = None,
+    model: o.Model = None,
+    split: o.Split = None,
+    clip: o.Clip = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Write a simulation as a log, with its secrets."""
+    options = dict(locals())
+    from audit.cli.logs import export_simulation
+
+    export_simulation(options)
 
 
 @app.command()

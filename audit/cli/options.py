@@ -43,7 +43,7 @@ NetworkName = Annotated[
     str | None,
     Option(
         "--network",
-        help="complete:3, ring:8, ... (see `privaudit list`), or a GraphML or GML file.",
+        help="complete:3, ring:8, ... (see `privaudit list`), or a file.",
         rich_help_panel=_SETTING,
     ),
 ]
@@ -54,6 +54,39 @@ Pairs = Annotated[
         metavar="AGENT,PART,BY",
         help="Also replay a change to an agent's measurement, sensor or regularization.",
         rich_help_panel=_SETTING,
+    ),
+]
+
+_DATA = "Your data"
+DataFile = Annotated[
+    str | None,
+    Option(
+        "--data",
+        metavar="FILE",
+        help="CSV, Parquet, xlsx, or a bundled set.",
+        rich_help_panel=_DATA,
+    ),
+]
+AgentColumn = Annotated[str | None, Option(help="Says whose each row is.", rich_help_panel=_DATA)]
+TargetColumn = Annotated[str | None, Option(help="What is predicted.", rich_help_panel=_DATA)]
+Drop = Annotated[list[str] | None, Option(help="A column to leave out.", rich_help_panel=_DATA)]
+Model = Annotated[
+    str | None, Option(help="ridge, logistic or file.py:function.", rich_help_panel=_DATA)
+]
+Split = Annotated[
+    str | None, Option(help="With no agent column: even or skew.", rich_help_panel=_DATA)
+]
+Clip = Annotated[
+    bool | None,
+    Option("--clip/--no-clip", help="Clip gradients, so that δ is true.", rich_help_panel=_DATA),
+]
+Encoding = Annotated[
+    str | None, Option(help="Of a table that is not Unicode.", rich_help_panel=_DATA)
+]
+ShowValues = Annotated[
+    bool | None,
+    Option(
+        "--show-values/--hide-values", help="Plot secrets in the report.", rich_help_panel=_DATA
     ),
 ]
 

@@ -7,7 +7,18 @@ from typing import Any
 
 from mechanisms.errors import InputError
 
-_NOT_SETTINGS = {"kind", "scenario", "mechanism", "subject", "out", "jobs", "strict"}
+_NOT_SETTINGS = {"kind", "scenario", "mechanism", "subject", "out", "jobs", "strict", "parquet"}
+_DATA_KEYS = (
+    "file",
+    "agent_column",
+    "target_column",
+    "drop",
+    "model",
+    "split",
+    "clip",
+    "encoding",
+    "show_values",
+)
 
 
 def settings_of(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -25,6 +36,12 @@ def settings_of(options: Mapping[str, Any]) -> dict[str, Any]:
             {"kind": "eavesdropper", "taps": taps},
             *({"kind": "coalition", **members, **extra} for members in named),
         ]
+    if "file" in settings:
+        settings["data"] = _given({key: settings.pop(key, None) for key in _DATA_KEYS})
+    return _given(settings)
+
+
+def _given(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if value not in (None, [], (), {})}
 
 

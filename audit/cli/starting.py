@@ -9,6 +9,7 @@ from rich.table import Table
 
 from attacks.catalog import SUMMARIES
 from audit.cli.terminal import console
+from audit.data.reading import BUNDLED
 from audit.scenarios.files import presets
 from audit.scenarios.loading import installed
 from audit.scenarios.parameters import parameters_of
@@ -51,7 +52,9 @@ def show_built_in() -> None:
         | dict.fromkeys(installed("mechanism"), "From an installed package."),
         "Attacks": SUMMARIES | dict.fromkeys(installed("attack"), "From an installed package."),
         "Presets": {name: preset["title"] for name, preset in presets().items()},
-        "Networks": FORMS | {"a file": "NAME.graphml or NAME.gml"},
+        "Networks": FORMS
+        | {"a file": "GraphML, GML, node-link JSON, an edge list or a weight matrix"},
+        "Data": dict.fromkeys(BUNDLED, "Ships with scikit-learn."),
     }
     screen = console()
     for title, rows in sections.items():

@@ -27,10 +27,10 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class _Test:
+class Test:
     """`sample(trials, purpose, primed)` scores fresh traces; each purpose has its own stream."""
 
-    pair: Pair
+    pair: str
     score: str
     iterations: int
     sample: Callable[[int, str, bool], Array]
@@ -44,8 +44,13 @@ def attack_epsilon(
     Only that last count enters the bound, so no amount of choosing can inflate it.
     """
     test = _exact_test(search) if exact else _learned_test(search, trials, dp_delta)
+    return count_errors(test, trials, confidence, dp_delta)
+
+
+def count_errors(test: Test, trials: int, confidence: float, dp_delta: float) -> Outcome:
+    """Choose the threshold on one sample, and bound ε on another."""
     chosen_on = max(trials // 2, 1)
-    sign, threshold, _ = _best_threshold(
+    sign, threshold, _ = best_threshold(
         test.sample(chosen_on, "threshold", False),
         test.sample(chosen_on, "threshold", True),
         dp_delta,
@@ -54,7 +59,7 @@ def attack_epsilon(
     positives, negatives = (plain, primed) if sign > 0 else (-primed, -plain)
     hits, alarms = int((positives >= threshold).sum()), int((negatives >= threshold).sum())
     details = Distinguishing(
-        pair=test.pair.describe(),
+        pair=test.pair,
         score=test.score,
         confidence=confidence,
         trials=trials,
@@ -65,7 +70,7 @@ def attack_epsilon(
         roc=_roc(positives, negatives),
     )
     bound = float(epsilon_lower_bound(hits, alarms, trials, confidence, dp_delta))
-    return Outcome(bound, details, float(positives.max()) if exact else None)
+    return Outcome(bound, details, float(positives.max()) if test.score == EXACT_SCORE else None)
 
 
 def _strength(found: Replayed) -> tuple[bool, bool, float]:
@@ -75,7 +80,7 @@ def _strength(found: Replayed) -> tuple[bool, bool, float]:
     return ledger.severity(trial)[0], not found.pair.wander, float(f"{signal:.6g}")
 
 
-def _exact_test(search: Search) -> _Test:
+def _exact_test(search: Search) -> Test:
     found = max(search.replayed, key=_strength)
     iterations = horizon(found.ledger.signal[:-1, found.trial])
     if breaches := found.ledger.breaches[found.trial]:
@@ -85,10 +90,10 @@ def _exact_test(search: Search) -> _Test:
     def sample(trials: int, purpose: str, primed: bool) -> Array:
         return sampled_losses(search, found.pair, trials, iterations, purpose, primed)
 
-    return _Test(found.pair, EXACT_SCORE, iterations, sample)
+    return Test(found.pair.describe(), EXACT_SCORE, iterations, sample)
 
 
-def _learned_test(search: Search, trials: int, dp_delta: float) -> _Test:
+def _learned_test(search: Search, trials: int, dp_delta: float) -> Test:
     """Try the strongest pair of each sort: one coordinate or several, centred or not."""
     sorts: dict[tuple[bool, bool], Pair] = {}
     for found in sorted(search.replayed, key=_strength, reverse=True):
@@ -102,14 +107,14 @@ def _learned_test(search: Search, trials: int, dp_delta: float) -> _Test:
         plain, primed = (distinguisher.features(2 * size, "choice", side) for side in (False, True))
         for name, score in fit_scores(plain[:size], primed[:size]).items():
             held_out = score(plain[size:]), score(primed[size:])
-            merit = _best_threshold(*held_out, dp_delta)[2], _separation(*held_out)
+            merit = best_threshold(*held_out, dp_delta)[2], _separation(*held_out)
             ranked.append((merit, distinguisher, name, score))
     _, best, name, score = max(ranked, key=lambda candidate: candidate[0])
 
     def sample(trials: int, purpose: str, primed: bool) -> Array:
         return np.round(score(best.features(trials, purpose, primed)), 4)
 
-    return _Test(best.pair, name, best.iterations, sample)
+    return Test(best.pair.describe(), name, best.iterations, sample)
 
 
 def _separation(plain: Array, primed: Array) -> float:
@@ -120,7 +125,7 @@ def _at_least(scores: Array, thresholds: Array) -> np.ndarray:
     return len(scores) - np.searchsorted(np.sort(scores), thresholds)
 
 
-def _best_threshold(plain: Array, primed: Array, dp_delta: float) -> tuple[int, float, float]:
+def best_threshold(plain: Array, primed: Array, dp_delta: float) -> tuple[int, float, float]:
     """The side to flag, the threshold, and its bound. Strict confidence shuns lucky tails."""
     best = (1, float(np.median(plain)), 0.0)
     for sign, positives, negatives in ((1, plain, primed), (-1, -primed, -plain)):

@@ -5,12 +5,16 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
+from audit.data.adjacency import needed_deltas
 from audit.execution.units import Part
 from audit.scenarios.parameters import parameters_of
 from audit.scenarios.plan import Plan, Row
 from audit.scenarios.saving import resolved
+from mechanisms.networks.network import Network
+from mechanisms.problems.empirical import Empirical
+from mechanisms.simulation import read_claim
 from reports.findings.summary import findings_of
-from reports.results import Graph, Leakage, Report, Result
+from reports.results import DataSummary, Graph, Leakage, Report, Result
 
 _PACKAGES = ("privaudit", "numpy", "scipy", "numba", "scikit-learn", "dp-accounting", "phe")
 
@@ -29,9 +33,13 @@ def assemble_result(plan: Plan, row: Row, parts: Sequence[Part]) -> Result:
             exposed = adversary.without_honest_neighbour(network)
             found["exposed"] = [network.labels[agent] for agent in exposed]
         threats.append(threat.model_copy(update=found))
+    if plan.scenario.data and not plan.scenario.data.show_values and "leakage" in fields:
+        fields["leakage"] = [entry.without_values() for entry in fields["leakage"]]
+    claim = read_claim(row.mechanism, plan.scenario.delta)
     result = Result(
         mechanism=row.spec.name,
         label=row.label,
+        claimed_epsilon=None if claim.dp_delta or row.calibration else claim.epsilon,
         family=row.family,
         group=row.spec.group,
         tuning=row.tuning,
@@ -76,10 +84,9 @@ def assemble_report(
 ) -> Report:
     """The results with all that is needed to draw them again, or to run them again."""
     scenario, network = plan.scenario, plan.setting.network
-    ends = zip(network.senders.tolist(), network.receivers.tolist(), strict=True)
     report = Report(
         title=scenario.title,
-        notes=[*scenario.notes, *notes],
+        notes=[*scenario.notes, *notes, *plan.notes],
         command=command,
         seed=scenario.seed,
         trials=scenario.trials,
@@ -87,14 +94,42 @@ def assemble_report(
         delta=scenario.delta,
         confidence=scenario.confidence,
         scenario=resolved(plan).model_dump(mode="json"),
-        versions={"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
-        network=Graph(
-            name=scenario.network,
-            agents=list(network.labels),
-            edges=[(a, b) for a, b in ends if a < b],
-            target=network.labels[plan.target],
-            notes=list(network.notes),
-        ),
+        source="data" if scenario.data else "simulation",
+        data=_summary(plan),
+        versions=versions(),
+        network=graph_of(network, scenario.network or "", plan.target),
         results=results,
     )
     return report.model_copy(update={"findings": findings_of(report)})
+
+
+def versions() -> dict[str, str]:
+    """Of the software that decides the figures."""
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+
+
+def graph_of(network: Network, name: str, target: int) -> Graph:
+    """The network as a report holds it."""
+    ends = zip(network.senders.tolist(), network.receivers.tolist(), strict=True)
+    return Graph(
+        name=name,
+        agents=list(network.labels),
+        edges=[(a, b) for a, b in ends if a < b],
+        target=network.labels[target],
+        notes=list(network.notes),
+    )
+
+
+def _summary(plan: Plan) -> DataSummary | None:
+    problem, spec = plan.setting.problem, plan.scenario.data
+    if spec is None or not isinstance(problem, Empirical):
+        return None
+    row, agent = needed_deltas(problem, plan.scenario.seed)
+    return DataSummary(
+        model=spec.model,
+        rows=[len(targets) for targets in problem.targets],
+        dimension=problem.dimension,
+        clipped=spec.clip,
+        row_delta=row,
+        agent_delta=agent,
+    )

@@ -12,6 +12,7 @@ from mechanisms.arrays import Array
 from mechanisms.encryption.sealed import Encryption
 from mechanisms.errors import InputError
 from mechanisms.mechanism import Mechanism
+from mechanisms.problems.problem import Costs
 from mechanisms.randomness import derive_seed
 from mechanisms.simulation import Setting, launch
 
@@ -67,13 +68,16 @@ class Feed:
         self._data = self._costs.gradient(np.zeros_like(self._start))
         self._gradients: dict[int, list[Array]] = {}
         self._listeners: dict[Adversary, Listener] = {}
+        self._own: dict[Adversary, tuple[Costs, Array]] = {}
         self.readers: list[Reader] = []
 
     def view(self, adversary: Adversary, target: int) -> tuple[View, Reader]:
         """A view for one attack. Its reader gets nothing until it is put in `readers`."""
         network = self._setting.network
-        self._listeners.setdefault(adversary, Listener(adversary, network))
-        costs, start = own_data(adversary, network, self._costs, self._start)
+        if adversary not in self._listeners:
+            self._listeners[adversary] = Listener(adversary, network)
+            self._own[adversary] = own_data(adversary, network, self._costs, self._start)
+        costs, start = self._own[adversary]
         reader = Reader(self, adversary)
         seed = derive_seed(self._seed, "adversary")
         view = View(

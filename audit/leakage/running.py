@@ -8,6 +8,7 @@ import numpy as np
 
 from attacks.attack import Attack, Guess
 from attacks.catalog import ATTACKS, applicable, name_of
+from attacks.messages import Messages
 from attacks.view import View
 from audit.estimators.ksg import ESTIMATORS
 from audit.estimators.m_nmi import Meter
@@ -95,7 +96,7 @@ class _Turn:
         except StopIteration:
             return False
         except Exception as error:
-            if self._attack not in ATTACKS:
+            if self._attack not in ATTACKS and not isinstance(self._attack, Messages):
                 raise blame(error, self._attack) from error
             if not isinstance(error, InputError | DivergedError | np.linalg.LinAlgError):
                 raise

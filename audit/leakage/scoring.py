@@ -45,6 +45,11 @@ class Scorecard:
         if not np.isfinite(guess).all():
             self.fail(attack, kind, f"its guess for iteration {iteration} holds NaN or infinity")
             return
+        if (secret == secret[0]).all():
+            self.fail(
+                attack, kind, "the secret is the same in every trial, so nothing can be measured"
+            )
+            return
         for values in cross_fit(guess, secret) if learn else [guess]:
             self.curves[attack, kind].add(self._meter, iteration, secret, values)
 

@@ -90,7 +90,7 @@ def sweep_coalitions(
                 members=members,
                 tried=len(candidates),
                 exhaustive=exhaustive,
-                leakage=strongest.model_copy(update={"recovered": None}),
+                leakage=strongest.without_values(),
             )
         )
     return found

@@ -81,4 +81,4 @@ def leak_of_optimum(study: Study, cell: Cell, confidence: float) -> list[Leakage
     for kind in study.secrets:
         secret = costs.gradient(optimum if kind == "gradient" else np.zeros_like(start))
         card.score("optimum", kind, study.iterations, secret[:, cell.target], features, learn=True)
-    return card.entries(study.trials, study.iterations, confidence)
+    return [e.without_values() for e in card.entries(study.trials, study.iterations, confidence)]

@@ -10,14 +10,16 @@ from audit.scenarios.files import read_scenario
 from audit.scenarios.loading import split_reference
 from audit.scenarios.overrides import override
 from audit.scenarios.parameters import parameters_of
-from audit.scenarios.plan import Plan, is_network_file, make_plan
+from audit.scenarios.plan import Plan, make_plan
 from audit.scenarios.scenario import parse_scenario
+from audit.scenarios.world import GRAPH_OBJECT, is_network_file
 from mechanisms.catalog import MECHANISMS
 from mechanisms.errors import InputError
 from mechanisms.mechanism import Mechanism
 
 # Claims are checked in two dimensions, since faults between coordinates cannot show in one.
 _CLAIMS = {"trials": 500, "iterations": 1000, "problem": {"dimension": 2}}
+_WITH_DATA = {"trials": 500, "iterations": 100, "attack_trials": 500}  # a gradient costs far more
 KINDS: dict[str, dict[str, Any]] = {
     "compare": {"title": "Mechanisms compared", "checks": ["leakage", "cost"]},
     "sensitivity": {"title": "Sensitivity check", "checks": ["sensitivity"], **_CLAIMS},
@@ -28,33 +30,59 @@ KINDS: dict[str, dict[str, Any]] = {
 def plan_scenario(name: str, settings: Mapping[str, Any]) -> tuple[Plan, list[str]]:
     """The plan of a file or preset, and notes on reading it. `trials` sets the attack's too."""
     data, folder, notes = read_scenario(name)
-    settings = {key: value for key, value in settings.items() if value is not None}
+    settings, graph = _plain(settings)
     if isinstance(settings.get("trials"), int) and settings["trials"] >= 10:
         settings.setdefault("attack_trials", settings["trials"])
     if folder != Path():  # paths in the file start from its folder, and these from ours
         if is_network_file(settings.get("network", "")):
             settings["network"] = str(Path(settings["network"]).resolve())
+        for key in ("file", "model"):
+            if Path(
+                (value := settings.get("data", {}).get(key, "")).rpartition(":")[0] or value
+            ).is_file():
+                settings["data"] = {**settings["data"], key: str(Path(value).absolute())}
         if "attacks" in settings:
             settings["attacks"] = [
                 str(Path(attack).absolute()) if split_reference(attack) else attack
                 for attack in settings["attacks"]
             ]
-    return make_plan(override(parse_scenario(data, name), settings, folder), folder), notes
+    return make_plan(
+        override(parse_scenario(data, name), settings, folder), folder, graph=graph
+    ), notes
 
 
 def plan_kind(
     kind: str, mechanisms: Sequence[str | Mechanism], settings: Mapping[str, Any]
 ) -> Plan:
     """The plan of `compare`, `sensitivity` or `verify`. For `verify`, trials are the attack's."""
-    settings = {key: value for key, value in settings.items() if value is not None}
+    settings, graph = _plain(settings)
     if kind == "verify" and "trials" in settings:
         settings["attack_trials"] = settings.pop("trials")
     given = {place: m for place, m in enumerate(mechanisms) if not isinstance(m, str)}
     if given and settings.get("parameters"):
         raise InputError("parameters are for mechanisms given by name; set an object's own fields")
     specs = [{"name": m} if isinstance(m, str) else _spec(m) for m in mechanisms]
-    scenario = parse_scenario({**KINDS[kind], "mechanisms": specs})
-    return make_plan(override(scenario, settings, Path()), given=given)
+    scenario = parse_scenario(
+        {**KINDS[kind], **(_WITH_DATA if "data" in settings else {}), "mechanisms": specs}
+    )
+    return make_plan(override(scenario, settings, Path()), given=given, graph=graph)
+
+
+def _plain(settings: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+    """The settings as a scenario can hold them, and the networkx graph if one was among them."""
+
+    def text(value: object) -> object:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    plain: dict[str, Any] = {
+        key: text(value) for key, value in settings.items() if value is not None
+    }
+    if "data" in plain:
+        data = plain["data"] if isinstance(plain["data"], Mapping) else {"file": plain["data"]}
+        plain["data"] = {key: text(value) for key, value in data.items()}
+    if not hasattr(plain.get("network"), "is_directed"):
+        return plain, None
+    return {**plain, "network": GRAPH_OBJECT}, plain["network"]
 
 
 def _spec(mechanism: object) -> dict[str, Any]:

@@ -3,11 +3,11 @@
 import hashlib
 import inspect
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import cloudpickle
 
@@ -52,6 +52,17 @@ def find_class(
         missing = ", ".join(sorted(vars(found)["__abstractmethods__"]))
         raise InputError(f"{name} must define the method {missing}")
     return found
+
+
+def find_function(name: str, built_in: Mapping[str, object], folder: Path) -> Callable[..., Any]:
+    """The function that `path/to/file.py:function` refers to."""
+    if (reference := split_reference(name)) is None:
+        raise InputError(unknown("model", name, [*built_in, "file.py:function"]))
+    members = vars(_run_file(folder / reference[0]))
+    functions = {key: value for key, value in members.items() if inspect.isfunction(value)}
+    if reference[1] not in functions:
+        raise InputError(f"{reference[0]}: {unknown('function', reference[1], functions)}")
+    return functions[reference[1]]
 
 
 def _member(module: ModuleType, name: str, base: type) -> object:

@@ -1,7 +1,9 @@
-"""Reads a network from GraphML or GML."""
+"""Reads a network from GraphML, GML, node-link JSON, or a networkx graph."""
 
+import json
 import re
 from collections import Counter
+from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -11,14 +13,42 @@ from audit.scenarios.text import read_bytes, read_text
 from mechanisms.errors import InputError
 from mechanisms.networks.network import Network
 
-SUFFIXES = (".graphml", ".gml")
+_FORMATS = {".graphml": "GraphML", ".xml": "GraphML", ".gml": "GML", ".json": "node-link JSON"}
 
 
 def read_network(path: Path) -> Network:
+    """Any other extension is an edge list or a weight matrix."""
+    import networkx
+
+    from audit.scenarios.network_table import read_network_table
+
+    if (kind := _FORMATS.get(path.suffix.lower())) is None:
+        found, notes = read_network_table(path)
+        return found if isinstance(found, Network) else from_graph(found, str(path), notes)
+    try:
+        graph, notes = _parse(path, kind)
+    except InputError:
+        raise
+    except (
+        networkx.NetworkXError,
+        ParseError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+    ) as error:
+        raise InputError(f"{path} is not valid {kind}: {error}") from None
+    return from_graph(graph, str(path), notes)
+
+
+def from_graph(graph: Any, name: str, found: Sequence[str] = ()) -> Network:
     """Agents keep their labels. What had to be merged, dropped or renamed is in the notes."""
-    graph, notes = _parse(path)
+    from audit.tables.columns import clean_name
+
+    notes = list(found)
     labels = [
-        str(data.get("label", node)).strip() or str(node) for node, data in graph.nodes.items()
+        clean_name(str(data.get("label", node))) or str(node) for node, data in graph.nodes.items()
     ]
     repeats = Counter(labels)
     if repeated := [label for label, count in repeats.items() if count > 1]:
@@ -28,7 +58,7 @@ def read_network(path: Path) -> Network:
         for label, node in zip(labels, graph, strict=True)
     ]
     if len(set(labels)) < len(labels):
-        raise InputError(f"{path}: its labels are not distinct, even with their node ids added")
+        raise InputError(f"{name}: its labels are not distinct, even with their node ids added")
     position = {node: index for index, node in enumerate(graph)}
     ends = [sorted((position[a], position[b])) for a, b in graph.edges()]
     edges = {(a, b) for a, b in ends if a != b}
@@ -37,31 +67,38 @@ def read_network(path: Path) -> Network:
     if parallel := len(ends) - loops - len(edges):
         notes.append(f"Parallel links were merged: {parallel}.")
     if graph.is_directed():
-        notes.append("The file is directed; every link was made two-way.")
+        notes.append("The network is directed; every link was made two-way.")
     if any("weight" in data for _, _, data in graph.edges(data=True)):
-        notes.append("The file's link weights were not used; the weights are Metropolis weights.")
+        notes.append("The links' own weights were not used; the weights are Metropolis weights.")
     try:
         return Network(labels, sorted(edges), notes)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{name}: {error}") from None
 
 
-def _parse(path: Path) -> tuple[Any, list[str]]:
+def _parse(path: Path, kind: str) -> tuple[Any, list[str]]:
     import networkx
 
-    try:
-        if path.suffix.lower() == ".graphml":
-            data = read_bytes(path).lstrip(b" \t\r\n")  # XML declares its own encoding
-            if (
-                b"\0" in data[:4]
-            ):  # an editor saved it as UTF-16, and left the declaration as it was
-                data = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path)[0]).encode()
-            return networkx.read_graphml(BytesIO(data), force_multigraph=True), []
-        text, notes = read_text(path)
+    if kind == "GraphML":
+        data = read_bytes(path).lstrip(b" \t\r\n")  # XML declares its own encoding
+        if b"\0" in data[:4]:  # an editor saved it as UTF-16, and left the declaration as it was
+            data = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path)[0]).encode()
+        return networkx.read_graphml(BytesIO(data), force_multigraph=True), []
+    text, notes = read_text(path)
+    if kind == "GML":
         if not re.search(r"^\s*multigraph\s", text, flags=re.MULTILINE):
             text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1", text, count=1)
         return networkx.parse_gml(text, label=None), notes
-    except InputError:
-        raise
-    except (networkx.NetworkXError, ParseError, ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{path} is not valid {path.suffix[1:].upper()}: {error}") from None
+    document = json.loads(text)
+    graph = networkx.MultiDiGraph() if document.get("directed") else networkx.MultiGraph()
+    for place, node in enumerate(document["nodes"]):
+        key = str(node.get("id", place))
+        if key in graph:
+            raise ValueError(f"two nodes have the id {key!r}")
+        graph.add_node(key, label=node.get("label", node.get("name", key)))
+    for link in document["links" if "links" in document else "edges"]:
+        ends = str(link["source"]), str(link["target"])
+        if missing := [end for end in ends if end not in graph]:
+            raise ValueError(f"a link ends at {missing[0]!r}, which is not among its nodes")
+        graph.add_edge(*ends, **({"weight": link["weight"]} if "weight" in link else {}))
+    return graph, notes

@@ -10,6 +10,7 @@ from audit.scenarios.scenario import Scenario, parse_scenario
 from mechanisms.errors import InputError, unknown
 
 _CHANGE_THE_EXPERIMENT = {
+    "data",
     "delta",
     "epsilon",
     "tune",
@@ -46,6 +47,14 @@ def override(scenario: Scenario, settings: Mapping[str, Any], folder: Path) -> S
             if key in fields:
                 spec["parameters"][key] = plain(value)
     dimension = changes.pop("dimension", None)
+    if isinstance(given := changes.get("data"), dict):
+        # A new file starts afresh, since the old one's columns and notes do not describe it.
+        changes["data"] = given if "file" in given else {**(data["data"] or {}), **given}
+        if "file" in given and scenario.data:
+            data |= {"title": "Privacy audit", "notes": []}
+            data["network"] = None if given.get("agent_column") else data["network"]
+    if dimension is not None and (data["data"] or changes.get("data")):
+        raise InputError("with data, the dimension is its number of features")
     data |= changes
     if dimension is not None:
         data["problem"] = {**data["problem"], "dimension": dimension}

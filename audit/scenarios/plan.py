@@ -6,22 +6,22 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from attacks.adversary import Adversary
 from attacks.attack import Attack
 from attacks.catalog import ATTACKS, SUMMARIES, name_of
+from attacks.messages import Messages
 from audit.replay.pairs import INSTANCES
 from audit.scenarios.loading import find_class
-from audit.scenarios.network_file import SUFFIXES, read_network
 from audit.scenarios.parameters import build, parameters_of
 from audit.scenarios.scenario import MechanismSpec, Scenario
 from audit.scenarios.threats import resolve_threat
+from audit.scenarios.world import make_setting
 from mechanisms.catalog import MECHANISMS
 from mechanisms.errors import DivergedError, InputError, blame
 from mechanisms.mechanism import Mechanism
-from mechanisms.networks.generated import generate
-from mechanisms.networks.network import Network
-from mechanisms.problems.sensor_fusion import SensorFusion
+from mechanisms.problems.empirical import Empirical
 from mechanisms.simulation import Setting, launch, read_claim
 from reports.results import Calibration, Threat, Tuning
 
@@ -53,18 +53,24 @@ class Plan:
     target: int
     rows: list[Row]
     attacks: list[Attack]
+    notes: list[str]
 
 
 def make_plan(
-    scenario: Scenario, folder: Path = Path(), given: Mapping[int, Mechanism] | None = None
+    scenario: Scenario,
+    folder: Path = Path(),
+    given: Mapping[int, Mechanism] | None = None,
+    graph: Any = None,
 ) -> Plan:
-    """`given` holds mechanisms that are already built, by their place in the scenario."""
-    network = _network(scenario, folder)
-    problem = SensorFusion(**scenario.problem.model_dump(exclude={"kind"}))
-    setting = Setting(network, problem, scenario.delta)
+    """`given` holds mechanisms that are already built, by their place in the scenario.
+
+    `graph` is a networkx graph that stands for the scenario's network.
+    """
+    setting, network_name, notes = make_setting(scenario, folder, graph)
+    network, scenario = setting.network, scenario.model_copy(update={"network": network_name})
     target = 0 if scenario.target is None else network.position(scenario.target)
-    _check_pairs(scenario, network)
-    _check_memory(scenario, network)
+    _check_pairs(scenario, setting)
+    _check_memory(scenario, setting)
     mechanisms = [
         (given or {}).get(place) or _mechanism(spec, folder)
         for place, spec in enumerate(scenario.mechanisms)
@@ -78,7 +84,7 @@ def make_plan(
         threats = dict(resolve_threat(adversary, network, target) for adversary in specs)
         _try_out(mechanism, setting, scenario)
         rows.append(Row(spec, label, family, mechanism, setting, threats))
-    return Plan(scenario, folder, setting, target, rows, _attacks(scenario.attacks, folder))
+    return Plan(scenario, folder, setting, target, rows, _attacks(scenario.attacks, folder), notes)
 
 
 def mechanism_class(name: str, folder: Path) -> type[Mechanism]:
@@ -86,26 +92,13 @@ def mechanism_class(name: str, folder: Path) -> type[Mechanism]:
     return find_class(name, Mechanism, MECHANISMS, folder)  # type: ignore[type-abstract]
 
 
-def is_network_file(network: str) -> bool:
-    """Whether a scenario's `network` names a file."""
-    return network.lower().endswith(SUFFIXES)
-
-
 def _mechanism(spec: MechanismSpec, folder: Path) -> Mechanism:
     return build(mechanism_class(spec.name, folder), spec.name, spec.parameters)
 
 
-def _network(scenario: Scenario, folder: Path) -> Network:
-    if is_network_file(scenario.network):
-        return read_network(folder / scenario.network)
-    if (folder / scenario.network).is_file():
-        raise InputError(f"{scenario.network}: a network file must end in {' or '.join(SUFFIXES)}")
-    return generate(scenario.network, scenario.seed)
-
-
 def _attacks(names: Sequence[str], folder: Path) -> list[Attack]:
     """The built-in attacks that are named, or all of them if none is, and then the user's."""
-    chosen = [attack for attack in ATTACKS if attack.name in names] or list(ATTACKS)
+    chosen = [attack for attack in (*ATTACKS, Messages()) if attack.name in names] or list(ATTACKS)
     for name in dict.fromkeys(names):
         if name not in SUMMARIES:
             cls = find_class(name, Attack, SUMMARIES, folder)  # type: ignore[type-abstract]
@@ -150,13 +143,16 @@ def _try_out(mechanism: Mechanism, setting: Setting, scenario: Scenario) -> None
             process.advance()
 
 
-def _check_pairs(scenario: Scenario, network: Network) -> None:
+def _check_pairs(scenario: Scenario, setting: Setting) -> None:
+    network = setting.network
     for pair in scenario.pairs:
         network.position(pair.agent)
-        if len(pair.direction) > scenario.problem.dimension:
+        if pair.changes_data and scenario.data:
+            raise InputError(f"a pair that changes a {pair.change} is for sensor fusion only")
+        if len(pair.direction) > setting.problem.dimension:
             raise InputError(
                 f"a pair's direction has {len(pair.direction)} entries, but the dimension is "
-                f"{scenario.problem.dimension}"
+                f"{setting.problem.dimension}"
             )
         if pair.instance >= INSTANCES:
             raise InputError(f"a pair's instance must be below {INSTANCES}, got {pair.instance}")
@@ -169,10 +165,11 @@ def _check_pairs(scenario: Scenario, network: Network) -> None:
         )
 
 
-def _check_memory(scenario: Scenario, network: Network) -> None:
-    problem = scenario.problem
-    per_agent = problem.dimension * (3 * problem.dimension + 2 * problem.measurements + 12)
-    needed = 8 * scenario.trials * network.size * per_agent
+def _check_memory(scenario: Scenario, setting: Setting) -> None:
+    problem, network = setting.problem, setting.network
+    per_agent = problem.dimension * (3 * problem.dimension + 2 * scenario.problem.measurements + 12)
+    rows = sum(map(len, problem.targets)) if isinstance(problem, Empirical) else 0
+    needed = 8 * scenario.trials * (network.size * per_agent + 4 * rows)
     try:
         available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):

@@ -3,11 +3,13 @@
 import os
 from pathlib import Path
 
+from audit.data.reading import is_bundled
 from audit.scenarios.loading import split_reference
 from audit.scenarios.pair import Pair
 from audit.scenarios.parameters import parameters_of
-from audit.scenarios.plan import Plan, is_network_file
+from audit.scenarios.plan import Plan
 from audit.scenarios.scenario import Scenario
+from audit.scenarios.world import is_network_file
 
 
 def resolved(plan: Plan) -> Scenario:
@@ -56,9 +58,17 @@ def moved(scenario: Scenario, source: Path, destination: Path) -> Scenario:
         parts = split_reference(name)
         return name if parts is None else f"{path(parts[0])}:{parts[1]}"
 
-    network = scenario.network
+    network, data = scenario.network or "", scenario.data
+    if data is not None:
+        file = (
+            data.file
+            if is_bundled(data.file) and not (source / data.file).exists()
+            else path(data.file)
+        )
+        data = data.model_copy(update={"file": file, "model": reference(data.model)})
     changes = {
         "network": path(network) if is_network_file(network) else network,
+        "data": data,
         "attacks": [reference(name) for name in scenario.attacks],
         "mechanisms": [
             spec.model_copy(update={"name": reference(spec.name)}) for spec in scenario.mechanisms

@@ -24,6 +24,22 @@ class ProblemSpec(Strict):
     regularization: float = Field(default=0.5, gt=0, le=1e6)
 
 
+class DataSpec(Strict):
+    """A data set in place of sensor fusion. See docs/own-data.md."""
+
+    file: str
+    agent_column: str | None = None
+    target_column: str | None = None
+    features: list[str] = []
+    drop: list[str] = []
+    model: str = "ridge"
+    regularization: float = Field(default=0.1, gt=0, le=1e6)
+    split: Literal["even", "skew"] = "even"
+    clip: bool = False
+    encoding: str | None = None
+    show_values: bool = False
+
+
 class AdversarySpec(Strict):
     """An eavesdropper taps every link, and a coalition none, unless `taps` says otherwise.
 
@@ -55,6 +71,9 @@ class AdversarySpec(Strict):
         return self
 
 
+DEFAULT_ADVERSARIES = [AdversarySpec(kind="eavesdropper"), AdversarySpec(kind="coalition")]
+
+
 class MechanismSpec(Strict):
     """One row of the report. Its own `adversaries` replace the scenario's."""
 
@@ -79,7 +98,7 @@ class Scenario(Strict):
     iterations: int = Field(default=200, ge=1, le=1_000_000)
     delta: float = Field(default=0.01, ge=1e-30, le=1e30)
     confidence: float = Field(default=0.95, ge=0.5, lt=1)
-    network: str = "complete:3"
+    network: str | None = None
     target: Label | None = None
     checks: list[Check] = ["leakage", "sensitivity", "epsilon", "cost"]
     estimator: Literal["ksg", "npeet"] = "ksg"
@@ -92,9 +111,8 @@ class Scenario(Strict):
     coalition_sweep: int = Field(default=0, ge=0)
     search: bool = True
     problem: ProblemSpec = ProblemSpec()
-    adversaries: list[AdversarySpec] = Field(
-        default=[AdversarySpec(kind="eavesdropper"), AdversarySpec(kind="coalition")], min_length=1
-    )
+    data: DataSpec | None = None
+    adversaries: list[AdversarySpec] = Field(default=DEFAULT_ADVERSARIES, min_length=1)
     pairs: list[Pair] = []
     mechanisms: list[MechanismSpec] = Field(min_length=1)
 

@@ -12,8 +12,9 @@ from audit.checks.accuracy import conditions_at_start
 from audit.scenarios.files import read_scenario
 from audit.scenarios.overrides import override
 from audit.scenarios.parameters import fields_of, parameters_of
-from audit.scenarios.plan import Plan, is_network_file, make_plan
+from audit.scenarios.plan import Plan, make_plan
 from audit.scenarios.scenario import parse_scenario
+from audit.scenarios.world import is_network_file
 from audit.tuning.strategies import STRATEGIES
 from audit.tuning.tuner import Tuner, require_budget
 from mechanisms.errors import DivergedError, InputError, unknown
@@ -21,11 +22,8 @@ from mechanisms.mechanism import Mechanism, Ranges
 from mechanisms.randomness import derive_seed
 from mechanisms.simulation import read_claim
 
-SPENDS_PRIVACY = (
-    "These were chosen on simulated data. Tuning on private data spends privacy, and no ε here "
-    "counts that."
-)
-_BORROWED = ("network", "problem", "delta", "iterations", "seed")
+SPENDS_PRIVACY = "Tuning on private data spends privacy, and no ε here counts that."
+_BORROWED = ("network", "problem", "data", "delta", "iterations", "seed")
 _FRESH_TRIALS = 500
 
 
@@ -63,7 +61,7 @@ def tune(
     """Choose parameters for accuracy.
 
     Args:
-        scenario: A file or preset whose network, problem, δ, iterations and seed are used.
+        scenario: A file or preset whose network, problem or data, δ, iterations and seed are used.
         epsilon: The budget. It sets the parameter of a mechanism that claims one, and otherwise
             the noise of each candidate is scaled until it replays to this.
         vary: The lowest and highest value of each parameter to search, in place of its own list.
@@ -121,6 +119,8 @@ def _plan(mechanism: str, scenario: str | None, settings: Mapping[str, Any]) -> 
     if scenario is not None:
         keys, folder, _ = read_scenario(scenario)
         data |= parse_scenario(keys, scenario).model_dump(include=set(_BORROWED))
+        if data["data"] and (folder / data["data"]["file"]).exists():
+            data["data"]["file"] = str(folder / data["data"]["file"])
         if is_network_file(data["network"]):
             data["network"] = str(folder / data["network"])
     return make_plan(override(parse_scenario(data), settings, Path()))

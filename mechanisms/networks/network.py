@@ -1,5 +1,6 @@
-"""An undirected, connected network with Metropolis weights."""
+"""An undirected, connected network, with Metropolis weights unless a matrix gives others."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -24,7 +25,11 @@ class Network:
     """
 
     def __init__(
-        self, labels: Sequence[str], edges: Iterable[tuple[int, int]], notes: Sequence[str] = ()
+        self,
+        labels: Sequence[str],
+        edges: Iterable[tuple[int, int]],
+        notes: Sequence[str] = (),
+        matrix: Array | None = None,
     ) -> None:
         self.labels = tuple(labels)
         self.notes = tuple(notes)
@@ -40,7 +45,9 @@ class Network:
         self.degrees: Integers = np.bincount(self.senders, minlength=size)
         # Metropolis: W_ij = 1 / (1 + max(d_i, d_j)), and the diagonal makes each row sum to 1.
         larger = np.maximum(self.degrees[self.senders], self.degrees[self.receivers])
-        self.link_weights: Array = 1 / (1 + larger)
+        self.link_weights: Array = (
+            1 / (1 + larger) if matrix is None else matrix[self.receivers, self.senders]
+        )
         self.self_weights: Array = np.ones(size) - np.bincount(
             self.senders, self.link_weights, size
         )
@@ -84,6 +91,7 @@ class Network:
 
     def position(self, label: str) -> int:
         """The index of the agent with this name."""
+        label = " ".join(unicodedata.normalize("NFC", label).split())
         if label not in self._positions:
             raise InputError(unknown("agent", label, self.labels))
         return self._positions[label]

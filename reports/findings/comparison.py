@@ -22,8 +22,8 @@ def of_preparation(result: Result) -> Found:
     if result.tuning:
         yield said(
             "note",
-            f"It was tuned for accuracy with {result.tuning.evaluations} evaluations, on simulated "
-            "data apart from these trials. Tuning on private data spends privacy.",
+            f"It was tuned for accuracy with {result.tuning.evaluations} evaluations, on other "
+            "trials than these. Tuning on private data spends privacy.",
         )
     stopping = result.accuracy.stopping if result.accuracy else None
     if stopping and (never := stopping.iterations.count(None)):

@@ -18,7 +18,8 @@ def _learns(entry: Leakage) -> str:
     if error < 1e-6:
         return f"{secret} exactly"
     if entry.m_nmi is not None and entry.m_nmi > 0.97:
-        return f"{secret} almost exactly ({bits})"
+        where = " in one direction" if error > 0.05 else ""
+        return f"{secret} almost exactly{where} ({bits})"
     if error < 0.9:
         return f"{secret} with {percent(error)} of the error of a blind guess ({bits})"
     return f"{secret} only in part ({bits})"
@@ -60,7 +61,12 @@ def of_leaks(report: Report, result: Result) -> Found:
     for (level, text), labels in alike.items():
         others = f" The same goes for the {'; the '.join(labels[1:])}." if labels[1:] else ""
         yield level, f"The {labels[0]} {text}{others}"
-    if result.epsilon and result.epsilon.claimed and any(level == "leak" for level, _ in alike):
+    if (
+        report.delta
+        and result.epsilon
+        and result.epsilon.claimed
+        and any(level == "leak" for level, _ in alike)
+    ):
         yield said(
             "note",
             f"ε hides only changes of up to δ = {number(report.delta)} in a gradient. Data that "

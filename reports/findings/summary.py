@@ -2,6 +2,7 @@
 
 from reports.findings.claims import of_epsilon, of_sensitivity
 from reports.findings.comparison import of_preparation, rankings
+from reports.findings.data import of_data
 from reports.findings.leaks import against_paper, of_leaks
 from reports.findings.levels import Found, said
 from reports.results import Finding, Report, Result
@@ -12,7 +13,7 @@ _ORDER = ("refuted", "warning", "leak", "note")
 
 def findings_of(report: Report) -> list[Finding]:
     """How the mechanisms rank, and then each one's findings, the gravest first."""
-    findings = rankings(report)
+    findings = of_data(report) + rankings(report)
     for result in report.results:
         found = [
             *_run(result),
@@ -75,6 +76,8 @@ def headline(report: Report) -> str:
         sentences.append(f"A privacy claim is false for {among(refuted)}.")
     elif any(result.claims_something and not result.undecided for result in results):
         sentences.append("No claim was refuted by the pairs of problems that were tried.")
+    if report.data and report.data.row_delta > (report.delta or 0) * (1 + 1e-9):
+        sentences.append("The declared δ is too small for this data, so the true ε is larger.")
     if ranked := [finding for finding in report.findings if finding.level == "result"]:
         ways = f"{len(ranked)} settings" if len(ranked) > 1 else "one setting"
         sentences.append(f"The mechanisms are ranked by accuracy below, in {ways}.")

@@ -8,8 +8,8 @@ from reports.wording import duration, listed, number, share
 def privacy_table(report: Report) -> Table:
     """As in the paper if each row has one adversary of each kind; else a row for each adversary."""
     entries = [entry for result in report.results for entry in result.leakage or ()]
-    secret: SecretKind = "gradient" if any(e.secret == "gradient" for e in entries) else "data"
-    with_paper = any(entry.attack == "paper" for entry in entries)
+    secret = report.leading_secret
+    with_paper = secret == "gradient" and any(entry.attack == "paper" for entry in entries)
     wide = all(len({t.kind for t in r.threats}) == len(r.threats) for r in report.results)
     kinds = [
         kind for kind in ("eavesdropper", "coalition") if any(e.adversary == kind for e in entries)
@@ -44,6 +44,9 @@ def privacy_table(report: Report) -> Table:
         "summed over agents. Cost is processor time and traffic for one iteration."
     )
     headings = ["Mechanism", *headings, "Accuracy (residual)", "Topological assumption", "Cost"]
+    if report.source == "log":  # which tells nothing of the last three columns
+        headings, rows = headings[:-3], [row[:-3] for row in rows]
+        caption = caption[: caption.index(" Accuracy is")]
     return Table("privacy", "The privacy table", caption, headings, rows)
 
 
@@ -70,10 +73,10 @@ def _strongest(prefix: str, result: Result, threat: Threat | None, secret: Secre
         details = [f"under the floor, {share(entry.selection_floor)}"]
     if entry.key_bits:
         details.append(f"ciphertexts, N = {entry.trials}")
-    data = result.leak(threat.label, "data") if secret == "gradient" else None
-    if data and data.m_nmi is not None:
-        details.append(f"data: {m_nmi_text(data)}")
-        values[f"{prefix}data_m_nmi"] = data.m_nmi
+    other = result.leak(threat.label, "data" if secret == "gradient" else "gradient")
+    if other and other.m_nmi is not None:
+        details.append(f"{other.secret}: {m_nmi_text(other)}")
+        values[f"{prefix}{other.secret}_m_nmi"] = other.m_nmi
     return Cell(m_nmi_text(entry), details, values, alarming=entry.at_least and entry.detected)
 
 

@@ -1,0 +1,95 @@
+"""A lower bound on ε from the logs of two adjacent problems."""
+
+from typing import Literal
+
+import numpy as np
+
+from audit.epsilon.attack import Test, best_threshold, count_errors
+from audit.epsilon.distinguisher import fit_scores
+from audit.logs.reading import Log
+from mechanisms.arrays import Array
+from mechanisms.errors import InputError
+from reports.results import Epsilon, Replay
+
+_FEWEST_TRIALS = 80
+_SLOTS, _COLUMNS = 24, 4
+
+
+def bound_from_logs(
+    plain: Log, primed: Log, claimed: float | None, dp_delta: float, confidence: float
+) -> Epsilon:
+    """A quarter of the trials fit the scores, a quarter choose one, and half are counted."""
+    for name, ours in plain.keys.items():
+        theirs = primed.keys[name]
+        if ours.labels != theirs.labels or not np.array_equal(ours.codes, theirs.codes):
+            raise InputError(
+                f"{plain.name} and {primed.name} differ in their {name} column. If the two "
+                "problems really send different messages, that alone tells them apart"
+            )
+    if not np.array_equal(np.isnan(plain.values[:, 0]), np.isnan(primed.values[:, 0])):
+        raise InputError(f"{plain.name} and {primed.name} differ in the width of their messages")
+    trials = min(len(plain.trials), len(primed.trials))
+    if trials < _FEWEST_TRIALS:
+        raise InputError(
+            f"a bound on ε needs at least {_FEWEST_TRIALS} trials in each log, got {trials}"
+        )
+    quarter = trials // 4
+    parts = {"threshold": slice(quarter, 2 * quarter), "bound": slice(2 * quarter, trials)}
+    tables = _features(plain, primed, quarter)
+    scores = fit_scores(tables[0][:quarter], tables[1][:quarter])
+
+    def merit(name: str) -> float:
+        ours, theirs = (scores[name](table[parts["threshold"]]) for table in tables)
+        return best_threshold(ours, theirs, dp_delta)[2]
+
+    best = max(scores, key=merit)
+
+    def sample(_: int, purpose: str, side: bool) -> Array:
+        return np.round(scores[best](tables[side][parts[purpose]]), 4)
+
+    test = Test("the two logs", best, len(plain.iterations()), sample)
+    outcome = count_errors(test, trials - 2 * quarter, confidence, dp_delta)
+    refuted = claimed is not None and outcome.bound > claimed
+    verdict: Literal["refuted", "consistent"] = "refuted" if refuted else "consistent"
+    return Epsilon(
+        claimed=claimed,
+        replay=None,
+        attack=outcome.bound,
+        verdict="no-claim" if claimed is None else verdict,
+        dp_delta=dp_delta,
+        refuted_by=["attack"] if refuted else [],
+        replay_details=Replay(
+            pair=test.pair, pairs_tried=1, explanation="a log cannot be run again", certain=None
+        ),
+        attack_details=outcome.details,
+        notes=[
+            "The bound assumes that the two problems are adjacent, and their trials independent."
+        ],
+    )
+
+
+def _features(plain: Log, primed: Log, fitted: int) -> list[Array]:
+    """Two sums over every entry; then the first and most moved slots, with their differences."""
+    ours, theirs = (np.nan_to_num(log.values[:, :fitted]) for log in (plain, primed))
+    centre = ours.mean(axis=1, keepdims=True)
+    moved = theirs.mean(axis=1, keepdims=True) - centre
+    spread = np.maximum(
+        ours.std(axis=1, keepdims=True),
+        np.maximum(1e-3 * np.abs(moved), 1e-8 * np.abs(centre) + 1e-140),
+    )
+    shift = moved / spread
+    shift = shift * (np.abs(shift) > 3 * np.sqrt(2 / fitted))  # the rest is sampling error
+    strongest = np.argsort(-np.abs(moved / spread).max(axis=(1, 2)), kind="stable")[: _SLOTS // 2]
+    slots = np.union1d(np.arange(min(_SLOTS // 2, len(centre))), strongest)
+    tables = []
+    for log in (plain, primed):
+        sums = np.zeros((len(log.trials), 2))
+        for slot in np.flatnonzero(shift.any(axis=(1, 2))):
+            residual = (np.nan_to_num(log.values[slot]) - centre[slot]) / spread[slot]
+            sums[:, 0] += (np.abs(residual - shift[slot]) - np.abs(residual)).sum(axis=1)
+            sums[:, 1] += (shift[slot] * (shift[slot] / 2 - residual)).sum(axis=1)
+        block = ((np.nan_to_num(log.values[slots]) - centre[slots]) / spread[slots])[..., :_COLUMNS]
+        pieces = (block, np.diff(block, axis=0), np.diff(block, axis=2))
+        flat = [piece.swapaxes(0, 1).reshape(len(sums), -1) for piece in pieces]
+        tables.append(np.hstack([sums, *flat]).clip(-1e9, 1e9).round(5))
+    return tables

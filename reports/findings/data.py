@@ -1,0 +1,54 @@
+"""Findings on a user's data."""
+
+from collections.abc import Iterator
+
+from reports.results import DataSummary, Finding, Report
+from reports.wording import listed, number
+
+THIN = 20
+"""With fewer rows than this, resampling them says little of how an agent's data could vary."""
+
+_CLIPPED = (
+    "Gradients are clipped to an L1 norm of δ/2, so δ holds for any change of data. Clipping also "
+    "moves the point that the agents reach."
+)
+_RESAMPLED = (
+    "Trials differ because each agent redraws its rows, with replacement. Leakage is about which "
+    "rows it drew. Resamples differ less than agents do, so this understates what can be learned "
+    "of an unknown agent. Read the figures for its data first: in directions where the rows barely "
+    "vary, a gradient follows from the public point alone."
+)
+
+
+def of_data(report: Report) -> list[Finding]:
+    """Where the randomness comes from, and whether δ covers real changes."""
+    data = report.data
+    if data is None or report.delta is None:
+        return []
+    warnings = list(_deltas(report, data, report.delta))
+    sizes = zip(report.network.agents, data.rows, strict=True)
+    if thin := [name for name, rows in sizes if rows < THIN]:
+        warnings.append(
+            f"Resampling is thin for agents with under {THIN} rows, so their leakage figures are "
+            f"not reliable: {listed(thin)}."
+        )
+    notes = [_CLIPPED] * data.clipped + [_RESAMPLED]
+    return [
+        *(Finding(level="warning", mechanism="The data", text=text) for text in warnings),
+        *(Finding(level="note", mechanism="The data", text=text) for text in notes),
+    ]
+
+
+def _deltas(report: Report, data: DataSummary, delta: float) -> Iterator[str]:
+    for what, needed in (("one row", data.row_delta), ("one whole agent's data", data.agent_delta)):
+        if needed > delta * (1 + 1e-9):
+            amounts = [
+                f"{number(epsilon * needed / delta)} for {result.label}"
+                for result in report.results
+                if (epsilon := result.laplace_epsilon)
+            ]
+            text = (
+                f"δ = {number(delta)} does not cover changing {what}, which moves a gradient by "
+                f"{number(needed)}, or {number(needed / delta, 2)} times as much."
+            )
+            yield text + f" Against that change, ε amounts to {listed(amounts)}." * bool(amounts)

@@ -1,0 +1,177 @@
+import json
+
+import networkx
+import numpy as np
+import pytest
+from sklearn.linear_model import LogisticRegression, Ridge
+
+import audit
+from audit.data.adjacency import needed_deltas
+from audit.scenarios.kinds import plan_kind
+from audit.scenarios.network_file import read_network
+from mechanisms import InputError
+from mechanisms.problems.empirical import Empirical, ridge
+
+SMALL = {"trials": 60, "iterations": 6, "attacks": ["paper"], "checks": ["leakage"]}
+
+
+@pytest.fixture
+def data(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [
+        f"{site},{a:.4f},{b:.4f},{a - b:.4f}"
+        for site in ("東京", "Oslo", "Lima")
+        for a, b in rng.normal(size=(25, 2))
+    ]
+    (tmp_path / "d.csv").write_text("\n".join(["site,a,b,y", *rows]), encoding="utf-8")
+    return {"file": tmp_path / "d.csv", "agent_column": "site", "target_column": "y"}
+
+
+def problem_of(data, **settings):
+    return plan_kind("compare", ["dgd"], {"data": data, **settings}).setting.problem
+
+
+@pytest.mark.parametrize(("name", "model"), [("diabetes", "ridge"), ("breast-cancer", "logistic")])
+def test_the_optimum_is_scikit_learns(name, model):
+    problem = problem_of({"file": name, "model": model, "split": "skew"})
+    x, y = np.vstack(problem.features), np.concatenate(problem.targets)
+    weights = np.concatenate([np.full(len(t), 1 / len(t)) for t in problem.targets])
+    fit = (
+        Ridge(0.3, fit_intercept=False)
+        if model == "ridge"
+        else LogisticRegression(C=1 / 0.6, fit_intercept=False, tol=1e-10)
+    )
+    np.testing.assert_allclose(
+        problem.as_given().optimum()[0], fit.fit(x, y, weights).coef_.ravel(), atol=1e-5
+    )
+    assert problem.targets[0].max() <= problem.targets[-1].min()
+
+
+def test_the_needed_deltas_have_their_known_values():
+    # With one constant feature the gradient is 2(x − ȳ), whatever x is.
+    targets = (np.array([0.0, 1, 2, 3]), np.array([10.0, 10]))
+    problem = Empirical(tuple(np.ones((len(t), 1)) for t in targets), targets, ridge, 0.1)
+    assert needed_deltas(problem, 0) == pytest.approx((2 * 10 / 2, 2 * 8.5))
+
+
+def test_too_small_a_delta_is_flagged_and_clipping_makes_it_true(data):
+    report = audit.compare("algorithm1", data=data, **SMALL)
+    assert report.network.agents == ["Lima", "Oslo", "東京"]
+    amounts = f"ε amounts to {report.data.row_delta / 0.01:.3g} for algorithm1"
+    assert any(f.level == "warning" and amounts in f.text for f in report.findings)
+    clipped = audit.compare("algorithm1", data={**data, "clip": True}, **SMALL)
+    assert 0.005 < clipped.data.agent_delta <= 0.01 * (1 + 1e-9)
+    assert not any("does not cover changing" in finding.text for finding in clipped.findings)
+
+
+def test_the_order_of_rows_changes_nothing_and_no_secret_is_reported(data):
+    first = audit.compare("dgd", data=data, **SMALL)
+    header, *rows = data["file"].read_text(encoding="utf-8").split("\n")
+    data["file"].write_text("\n".join([header, *rows[::-1]]), encoding="utf-8")
+    assert audit.compare("dgd", data=data, **SMALL).results == first.results
+    assert first.results[0].leak("eavesdropper", "gradient").m_nmi == pytest.approx(1)
+    assert '"recovered":{' not in first.model_dump_json()
+    assert (
+        '"recovered":{'
+        in audit.compare("dgd", data={**data, "show_values": True}, **SMALL).model_dump_json()
+    )
+
+
+def test_an_agent_with_one_row_is_not_called_private(data):
+    with data["file"].open("a") as file:
+        file.write("\nAbe,1,2,3")
+    report = audit.compare(
+        "dgd", data=data, **{**SMALL, "attacks": ["whole-trace"], "secrets": ["data"]}
+    )
+    assert [entry.m_nmi for entry in report.results[0].leakage] == [None, None]
+    assert any("thin" in finding.text and "Abe" in finding.text for finding in report.findings)
+
+
+def test_a_users_own_cost(data, tmp_path):
+    source = "def mine(x, a, y, w):\n    return 2 * (w * (x @ a.T - y)) @ a\n"
+    source += "def bad(x, a, y, w):\n    1 / 0\n"
+    (tmp_path / "cost.py").write_text(source)
+    own = problem_of({**data, "model": f"{tmp_path}/cost.py:mine"})
+    # A user's target is left on its own scale, which changes only the units and the intercept.
+    slopes = own.as_given().optimum()[0, :2] / np.concatenate(own.targets).std()
+    np.testing.assert_allclose(slopes, problem_of(data).as_given().optimum()[0, :2], rtol=1e-6)
+    with pytest.raises(InputError, match=r"cost\.py, line 4: ZeroDivisionError"):
+        problem_of({**data, "model": f"{tmp_path}/cost.py:bad"})
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("OSLO,1,2,3", "look like one agent"),
+        ("Total,1,2,3", "row 77, column 'site': 'Total' looks like a row of totals"),
+        ("Oslo,high,2,3", "row 77, column 'a': 'high' is not a finite number. If that column"),
+    ],
+)
+def test_a_doubtful_row_is_refused(data, row, cause):
+    with data["file"].open("a") as file:
+        file.write(f"\n{row}")
+    with pytest.raises(InputError, match=cause):
+        problem_of(data)
+
+
+def test_the_data_and_the_network_must_agree(data):
+    with pytest.raises(InputError, match="only the network has Rome; only the data has 東京"):
+        problem_of(data, network=networkx.path_graph(["Lima", "Oslo", "Rome"]))
+    with pytest.raises(InputError, match="ring:4 has 4 agents, and the data has 3"):
+        problem_of(data, network="ring:4")
+
+
+def test_the_commands_take_data_and_the_saved_scenario_runs(cli, data):
+    options = (
+        "--data d.csv --agent-column SITE --target-column y --trials 50 --iterations 5 --jobs 1"
+    )
+    done = cli(f"run own-data {options} --attack paper --target Oslo")
+    assert (done.status, done.report["network"]["target"]) == (0, "Oslo")
+    again = audit.run("privaudit-report/resolved-scenario.toml")
+    assert again.results[0].epsilon.replay == done.report["results"][0]["epsilon"]["replay"]
+
+
+PATH = {
+    "nodes": [{"id": n} for n in "abc"],
+    "links": [{"source": "a", "target": "b"}, {"source": "b", "target": "c"}],
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("n.json", json.dumps(PATH)),
+        ("n.csv", "Source,Target\na,b\nb,c\nc,b\n"),
+        ("n.csv", "My network\n\nb;c;0,5\r\na;b;2\r\n"),
+        ("n.edgelist", "# made by networkx\na b {}\nb c {'weight': 2}\nc c {}\n"),
+        ("n.csv", ",A,B,C\na,2/3,1/3,0\nc,0,1/3,2/3\nb,1/3,1/3,1/3\n"),
+        ("n.txt", "a b c\n0.667 0.333 0\n0.333 0.333 0.333\n0 0.333 0.667\n"),
+    ],
+)
+def test_each_form_of_network_gives_the_same_path(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    network = read_network(tmp_path / name)
+    assert network.labels == ("a", "b", "c")
+    np.testing.assert_allclose(
+        network.weights.toarray() * 3, [[2, 1, 0], [1, 1, 1], [0, 1, 2]], atol=3e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0.5,0.5\n0.4,0.6", r"symmetric W, but W\[1, 2\] = 0.5 and W\[2, 1\] = 0.4"),
+        ("1.5,-0.5\n-0.5,1.5", r"non-negative weights, but W\[1, 2\] = -0.5"),
+        ("0.5,0.4\n0.4,0.6", "agent 1's sums to 0.9"),
+        ("0,1,1\n1,0,1\n1,1,0", "give an edge list"),
+        (",a,b\na,0.5,0.5\nc,0.5,0.5", "'b' is in only one"),
+        ("1,0\n0,1", "disconnected"),
+        ("0.5,0.5\n0.5,x", "row 2, column '2': 'x' is not"),
+        ("a,b\nb\nb,c", "row 2: an edge needs two agents"),
+        ("a,b\nc,d\nd,e", "disconnected"),
+    ],
+)
+def test_a_bad_matrix_or_edge_list_names_the_entry(tmp_path, text, cause):
+    (tmp_path / "n.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_network(tmp_path / "n.csv")
