@@ -14,6 +14,7 @@ from mechanisms.arrays import Array
 from mechanisms.networks.network import Network
 
 _ROWS = 16
+_EARLY = 32
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,11 @@ def from_messages(
     iterations: int,
     dimension: int,
 ) -> Iterator[Guess | None]:
-    """At each checkpoint k, the features of iterations k and k + 1."""
-    hops, wanted = network.hops_from(target), checkpoints(iterations)
+    """The features of iterations k and k + 1.
+
+    k is each early iteration, each checkpoint, and each iteration before a new kind of message.
+    """
+    hops, wanted = network.hops_from(target), {*range(1, _EARLY), *checkpoints(iterations)}
     recent: deque[list[Array]] = deque(maxlen=2)
     sums: dict[object, Array] = {}
     for seen in observations:
@@ -45,6 +49,8 @@ def from_messages(
                 rows = nearest_rows(network, hops, heard.known, heard.per_link, _ROWS)
                 values = np.ascontiguousarray(heard.values[:, rows])
                 key = (heard.name, values.shape)
+                if key not in sums and seen.iteration > 1 and len(sums) < _EARLY:
+                    wanted.add(seen.iteration - 1)
                 sums[key] = sums.get(key, 0.0) + values
                 blocks += [values, sums[key]]
         recent.append(blocks)

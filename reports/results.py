@@ -358,10 +358,10 @@ class Result(Record):
 
     @property
     def laplace_epsilon(self) -> float | None:
-        """Its pure ε, replayed or else claimed. With Laplace noise that grows in step with δ."""
+        """Its pure ε, the larger of replayed and claimed. With Laplace noise that grows in step with δ."""
         if self.epsilon is None:
             return self.claimed_epsilon
-        figure = self.epsilon.replay or self.epsilon.claimed
+        figure = max(self.epsilon.replay or 0.0, self.epsilon.claimed or 0.0)
         return figure if figure and math.isfinite(figure) and not self.epsilon.dp_delta else None
 
     @property

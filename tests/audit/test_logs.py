@@ -49,7 +49,8 @@ def test_two_logs_bound_epsilon_and_two_of_one_problem_do_not(tmp_path):
     plain, same, shifted = (
         record(tmp_path / str(n), shift, n, 6000) for n, shift in enumerate((0, 0, 1.0))
     )
-    found = audit.trace(plain, adjacent=shifted, epsilon=0.5).results[0].epsilon
+    found = audit.trace(plain, adjacent=shifted, epsilon=0.5, out=tmp_path).results[0].epsilon
+    assert "is false" in (tmp_path / "report.html").read_text()
     assert found.verdict == "refuted"
     assert 0.7 < found.attack <= 1
     assert audit.trace(plain, adjacent=same, epsilon=0.1).results[0].epsilon.verdict == "consistent"
@@ -110,6 +111,19 @@ def test_an_incomplete_log_is_refused_with_the_place(tmp_path, file, edit, cause
     )
     with pytest.raises(InputError, match=cause):
         audit.trace(tmp_path / "messages.csv", secrets=tmp_path / "secrets.csv")
+
+
+def test_a_secret_that_is_sent_once_late_in_a_log_is_found(tmp_path):
+    rng = np.random.default_rng(0)
+    with audit.Recorder(tmp_path) as recorder:
+        for trial, secret in enumerate(rng.normal(size=60)):
+            recorder.secret(trial, 1, secret)
+            recorder.message(trial, 45, 1, 2, "debug", secret)
+            for k in range(1, 60):
+                recorder.message(trial, k, 1, 2, "x", rng.normal())
+    report = audit.trace(tmp_path / "messages.csv", secrets=tmp_path / "secrets.csv")
+    found = report.results[0].leak("eavesdropper", "data")
+    assert (found.m_nmi, found.iteration) == (pytest.approx(1), 45)
 
 
 def test_the_recorder_copies_what_it_is_given(tmp_path):
