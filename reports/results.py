@@ -358,7 +358,7 @@ class Result(Record):
 
     @property
     def laplace_epsilon(self) -> float | None:
-        """Its pure ε, the larger of replayed and claimed. With Laplace noise that grows in step with δ."""
+        """The larger of its replayed and its claimed pure ε, which grow in step with δ."""
         if self.epsilon is None:
             return self.claimed_epsilon
         figure = max(self.epsilon.replay or 0.0, self.epsilon.claimed or 0.0)

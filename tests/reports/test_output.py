@@ -35,7 +35,10 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def test_the_stored_sample_of_format_1_opens_whole():
+@pytest.mark.parametrize(
+    "sample", sorted(SAMPLE.parent.glob("report-*.json")), ids=lambda p: p.name
+)
+def test_each_stored_sample_opens_whole(sample):
     def within(stored, read):
         if isinstance(stored, dict):
             return all(within(value, read[key]) for key, value in stored.items())
@@ -44,7 +47,7 @@ def test_the_stored_sample_of_format_1_opens_whole():
         return stored == read
 
     assert within(
-        json.loads(SAMPLE.read_bytes()), json.loads(read_report(SAMPLE).model_dump_json())
+        json.loads(sample.read_bytes()), json.loads(read_report(sample).model_dump_json())
     )
 
 
