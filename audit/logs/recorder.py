@@ -15,7 +15,7 @@ from mechanisms.arrays import Array
 class Recorder:
     """Collects what agents send, and writes messages.csv and secrets.csv into a folder on closing.
 
-    Values are copied when they are recorded, so a view or a reused buffer is safe to pass.
+    Values are copied when they are recorded, so a view or a reused buffer may be passed.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:

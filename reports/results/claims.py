@@ -1,0 +1,114 @@
+"""What became of claimed sensitivity and claimed ε."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from reports.results.base import Number, Record, Series, same_length
+
+
+class ChosenPair(Record):
+    """A pair of problems that the user asked for. `distance` is between gradients, in L1."""
+
+    description: str
+    adjacent: bool
+    distance: Number
+    largest: Number
+
+
+class Sensitivity(Record):
+    """Δ(k) for k = 1, 2, ..., the largest over the pairs tried.
+
+    Attributes:
+        holds: None if there is no bound, or `reason` says why it cannot be judged.
+        predicted: A bound from analysis that differs from the claim.
+        below_resolution: The iterations at which rounding is as large as what is measured.
+        worst_ratio: The largest measured/bound, which is at `worst_iteration`.
+    """
+
+    measured: list[Number]
+    bound: list[Number] | None
+    holds: bool | None
+    predicted: list[Number] | None = None
+    below_resolution: list[int] = []
+    worst_pair: str
+    worst_iteration: int
+    worst_ratio: Number | None = None
+    first_violation: int | None = None
+    variables: list[str]
+    pairs_tried: int
+    chosen_pairs: list[ChosenPair] = []
+    reason: str | None = None
+    notes: list[str] = []
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        same_length(self.measured, self.bound, self.predicted)
+        return self
+
+
+class Spending(Record):
+    """One message's share of the loss. Nine tenths of it falls in `first` to `last`."""
+
+    agent: str
+    message: str
+    share: float
+    first: int
+    last: int
+
+
+class Replay(Record):
+    """How the replayed ε came about.
+
+    Attributes:
+        explanation: Why it is infinite or unknown, or how it was found.
+        certain: The figure less all that rounding could have added. Only this can refute.
+        unresolved_from: From this iteration the differences are too small to tell from rounding.
+        cumulative: The loss up to each iteration, where it is a finite sum of Laplace terms.
+        counterexample: The file that runs the worst pair again.
+    """
+
+    pair: str
+    pairs_tried: int
+    explanation: str
+    certain: Number | None
+    still_growing: bool = False
+    unresolved_from: int | None = None
+    spending: list[Spending] = []
+    cumulative: list[Number] = []
+    counterexample: str | None = None
+
+
+class Distinguishing(Record):
+    """How the attack's bound on ε came about.
+
+    Attributes:
+        trials: On each side, apart from those that chose the pair, score and threshold.
+        most: The bound that a perfect attack would give on this many trials.
+        roc: False positive rate (x) against true positive rate (y).
+    """
+
+    pair: str
+    score: str
+    confidence: float
+    trials: int
+    iterations: int
+    most: Number
+    true_positives: int
+    false_positives: int
+    roc: Series
+
+
+class Epsilon(Record):
+    """The claimed ε beside two lower bounds. `curve` is dp_delta (x) against ε (y)."""
+
+    claimed: Number | None
+    replay: Number | None
+    attack: Number | None
+    verdict: Literal["refuted", "consistent", "no-claim"]
+    dp_delta: float = 0.0
+    refuted_by: list[Literal["replay", "attack"]] = []
+    replay_details: Replay
+    attack_details: Distinguishing | None = None
+    curve: Series | None = None
+    notes: list[str] = []

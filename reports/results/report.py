@@ -1,0 +1,173 @@
+"""A whole report, and its result for each mechanism."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import ConfigDict, Field, JsonValue, model_validator
+
+from reports.results.base import Number, Record
+from reports.results.claims import (
+    Epsilon,
+    Sensitivity,
+)
+from reports.results.leakage import (
+    Leakage,
+    SecretKind,
+    Threat,
+    WorstCoalition,
+)
+from reports.results.performance import Accuracy, Calibration, Cost, Tuning
+
+FORMAT = 1
+
+
+class Published(Record):
+    """A paper's figures for a row, and a sentence on why ours may differ."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    eavesdropper: float | None = None
+    coalition: float | None = None
+    accuracy: float | None = None
+    efficiency: str | None = None
+    comment: str = ""
+
+
+class Result(Record):
+    """All that was measured of one mechanism. A check that did not run is None.
+
+    Rows of one `family` are one mechanism at several budgets. Rows of one `group` are compared.
+    """
+
+    mechanism: str
+    label: str
+    parameters: dict[str, JsonValue]
+    claimed_epsilon: float | None = None
+    family: str | None = None
+    group: str | None = None
+    tuning: Tuning | None = None
+    calibration: Calibration | None = None
+    diverged: str | None = None
+    caveats: list[str] = []
+    needs_honest_neighbour: bool = False
+    threats: list[Threat] = []
+    leakage: list[Leakage] | None = None
+    worst_coalitions: list[WorstCoalition] | None = None
+    sensitivity: Sensitivity | None = None
+    epsilon: Epsilon | None = None
+    accuracy: Accuracy | None = None
+    cost: Cost | None = None
+    published: Published | None = None
+
+    @property
+    def refuted(self) -> bool:
+        """Whether its claimed ε or its claimed sensitivity was shown to be false."""
+        return (self.epsilon is not None and self.epsilon.verdict == "refuted") or (
+            self.sensitivity is not None and self.sensitivity.holds is False
+        )
+
+    @property
+    def claims_something(self) -> bool:
+        """Whether a claimed ε or a claimed sensitivity was tested."""
+        return (self.epsilon is not None and self.epsilon.claimed is not None) or (
+            self.sensitivity is not None and self.sensitivity.bound is not None
+        )
+
+    @property
+    def laplace_epsilon(self) -> float | None:
+        """The larger of its replayed and its claimed pure ε, which grow in step with δ."""
+        if self.epsilon is None:
+            return self.claimed_epsilon
+        figure = max(self.epsilon.replay or 0.0, self.epsilon.claimed or 0.0)
+        return figure if figure and math.isfinite(figure) and not self.epsilon.dp_delta else None
+
+    @property
+    def undecided(self) -> bool:
+        """Whether it diverged, or its only claim could not be judged."""
+        if self.diverged:
+            return True
+        judged = self.epsilon is not None and self.epsilon.claimed is not None
+        check = self.sensitivity
+        return not judged and check is not None and check.bound is not None and check.holds is None
+
+    def leak(self, threat: str, secret: SecretKind, attack: str | None = None) -> Leakage | None:
+        """One attack's figure, or the strongest one's."""
+        for entry in self.leakage or ():
+            chosen = entry.strongest if attack is None else entry.attack == attack
+            if chosen and (entry.threat, entry.secret) == (threat, secret):
+                return entry
+        return None
+
+
+class Graph(Record):
+    """The network. Edges are pairs of positions in `agents`."""
+
+    name: str
+    agents: list[str]
+    edges: list[tuple[int, int]]
+    target: str
+    notes: list[str] = []
+
+    @model_validator(mode="after")
+    def _edges_join_agents(self) -> Self:
+        if not self.edges or not all(0 <= end < len(self.agents) for e in self.edges for end in e):
+            raise ValueError("an edge names no agent, or there is no edge")
+        return self
+
+
+class DataSummary(Record):
+    """A user's data, by its sizes alone.
+
+    Attributes:
+        rows: How many each agent has.
+        row_delta, agent_delta: The δ that replacing one row, and one whole agent, was seen to need.
+    """
+
+    model: str
+    rows: list[int]
+    dimension: int
+    clipped: bool
+    row_delta: Number
+    agent_delta: Number
+
+
+class Finding(Record):
+    """A sentence for the reader, and how much it matters."""
+
+    level: Literal["refuted", "leak", "warning", "note", "result"]
+    mechanism: str
+    text: str
+
+
+class Report(Record):
+    """An audit: what was asked, with what software, and what was found."""
+
+    format: Literal[1] = 1
+    title: str
+    notes: list[str] = []
+    command: str
+    seed: int
+    trials: int
+    iterations: int
+    delta: float | None
+    source: Literal["simulation", "data", "log"] = "simulation"
+    data: DataSummary | None = None
+    confidence: float
+    scenario: dict[str, JsonValue]
+    versions: dict[str, str]
+    network: Graph
+    findings: list[Finding] = []
+    results: list[Result] = Field(min_length=1)
+
+    @property
+    def refuted(self) -> bool:
+        """Whether any mechanism's claim was shown to be false."""
+        return any(result.refuted for result in self.results)
+
+    @property
+    def leading_secret(self) -> SecretKind:
+        """The paper's, the gradient; but for a user's data the data, which misleads less."""
+        entries = [entry for result in self.results for entry in result.leakage or ()]
+        has_data = any(entry.secret == "data" and entry.m_nmi is not None for entry in entries)
+        only_data = all(entry.secret == "data" for entry in entries)
+        return "data" if only_data or (self.data and has_data) else "gradient"
