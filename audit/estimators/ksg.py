@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import digamma
 
-from audit.estimators import plane, tree
+from audit.estimators import line, plane, tree
 from mechanisms.arrays import Array, Integers
 
 Estimator: TypeAlias = Callable[[Array, Array, Array | None, int], float]
@@ -31,7 +31,7 @@ def ksg(x: Array, y: Array, given: Array | None, k: int) -> float:
         in_x, in_y = plane.marginal_counts(x.ravel(), y.ravel(), k)
         return float(psi[k] + psi[rows] - psi[in_x].mean() - psi[in_y].mean())
     condition = [] if given is None else [given]
-    radii = plane.as_in_npeet(tree.neighbour_radii(np.hstack([x, y, *condition]), k))
+    radii = line.as_in_npeet(tree.neighbour_radii(np.hstack([x, y, *condition]), k))
     in_x, in_y = (_counts(np.hstack([side, *condition]), radii) for side in (x, y))
     whole = psi[rows] if given is None else psi[_counts(given, radii)].mean()
     return float(psi[k] + whole - psi[in_x].mean() - psi[in_y].mean())
@@ -54,7 +54,7 @@ ESTIMATORS: dict[str, Estimator] = {"ksg": ksg, "npeet": npeet}
 
 def _counts(points: Array, radii: Array) -> Integers:
     if points.shape[1] == 1:
-        return plane.counts_on_line(points.ravel(), radii)
+        return line.counts_on_line(points.ravel(), radii)
     return tree.counts_within(points, radii)
 
 

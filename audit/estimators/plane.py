@@ -5,7 +5,11 @@ import math
 import numpy as np
 
 from audit.estimators.compiling import kernel
+from audit.estimators.line import as_in_npeet, count_sorted, ordered
 from mechanisms.arrays import Array, Integers
+
+_WINDOW = 14
+"""How many points on each side, in its own strip, every point is compared with at once."""
 
 
 def marginal_counts(x: Array, y: Array, k: int) -> tuple[Integers, Integers]:
@@ -13,93 +17,104 @@ def marginal_counts(x: Array, y: Array, k: int) -> tuple[Integers, Integers]:
 
     Counts include the point itself, and come in no particular order.
     """
-    by_x, by_y = np.argsort(x), np.argsort(y)
-    radii = as_in_npeet(_radii(x, y, by_x, by_y, k, int(1.5 * math.sqrt(len(x) * k)) + 1))
-    return _count(x[by_x], radii[by_x]), _count(y[by_y], radii[by_y])
+    (by_x, xs), (by_y, ys) = ordered(x), ordered(y)
+    width, quarter = int(3 * math.sqrt(len(x) * k)) + 1, len(x) // 4
+    # Strips across the wider variable are wider, so fewer points are near an edge.
+    if xs[-1 - quarter] - xs[quarter] >= ys[-1 - quarter] - ys[quarter]:
+        in_x, in_y = _radii(xs, ys, by_x, by_y, k, width)
+    else:
+        in_y, in_x = _radii(ys, xs, by_y, by_x, k, width)
+    return count_sorted(xs, as_in_npeet(in_x)), count_sorted(ys, as_in_npeet(in_y))
 
 
-def as_in_npeet(radii: Array) -> Array:
-    """NPEET makes its counts strict by taking 1e-15 off each radius, which is lost from 16 up.
+@kernel
+def _radii(
+    xs: Array, ys: Array, by_x: Integers, by_y: Integers, k: int, width: int
+) -> tuple[Array, Array]:
+    """Each point's radius, in order of x and in order of y.
 
-    Matching that keeps the two equal on raw data. Standardized data has no such radii.
+    The plane is cut into strips of `width` points by x, and each is sorted by y. A window of its
+    own strip settles most points. The others search on, there and in the strips beside it.
     """
-    return radii if radii.max() < 16 else np.where(radii < 16, radii, np.nextafter(radii, np.inf))
-
-
-@kernel
-def insert(nearest: Array, distance: float) -> float:
-    """Put a distance into the ascending `nearest`, drop its largest, and return the new one."""
-    for slot in range(len(nearest)):
-        held = nearest[slot]
-        nearest[slot] = min(held, distance)
-        distance = max(held, distance)
-    return float(nearest[len(nearest) - 1])
-
-
-@kernel
-def _radii(x: Array, y: Array, by_x: Integers, by_y: Integers, k: int, width: int) -> Array:
-    """Cut the plane into strips of `width` points by x, sort each by y, and search outwards."""
-    size = len(x)
+    size = len(xs)
     strips = (size + width - 1) // width
-    strip_of = np.empty(size, np.int64)
-    for rank in range(size):
-        strip_of[by_x[rank]] = rank // width
-    xs, ys = np.empty(size), np.empty(size)
-    cursor = np.arange(strips) * width
-    for point in by_y:
-        slot = cursor[strip_of[point]]
-        xs[slot], ys[slot] = x[point], y[point]
-        cursor[strip_of[point]] += 1
-    lefts = x[by_x[np.arange(strips) * width]]
-    rights = x[by_x[cursor - 1]]
+    rank = np.empty(size, np.int32)
+    for place in range(size):
+        rank[by_x[place]] = place
+    px, py, x_rank, y_rank = np.empty(size), np.empty(size), np.empty_like(rank), rank.copy()
+    cursor, inverse = np.arange(strips) * width, 1 / width
+    for place in range(size):
+        own = rank[by_y[place]]
+        strip = int((own + 0.5) * inverse)
+        slot = cursor[strip]
+        px[slot], py[slot], x_rank[slot], y_rank[slot] = xs[own], ys[place], own, place
+        cursor[strip] += 1
 
-    # Points are visited in order of y, so a strip's cursor is always at the current height.
-    cursor = np.arange(strips) * width
-    radii, nearest = np.empty(size), np.empty(k)
-    for point in by_y:
-        home, px, py = strip_of[point], x[point], y[point]
-        nearest[:] = np.inf
-        radius = np.inf
+    in_x, in_y, nearest = np.empty(size), np.empty(size), np.empty((k, width))
+    distances, unsettled = np.empty(width), np.empty(width, np.int64)
+    for home in range(strips):
+        first, end = home * width, min(home * width + width, size)
+        _search_windows(px[first:end], py[first:end], nearest, distances)
+        left = xs[first - 1] if first else -np.inf
+        right = xs[end] if end < size else np.inf
+        total = 0
+        for slot in range(first, end):
+            below = py[slot] - py[slot - _WINDOW - 1] if slot - _WINDOW > first else np.inf
+            above = py[slot + _WINDOW + 1] - py[slot] if slot + _WINDOW + 1 < end else np.inf
+            clear = min(min(below, above), min(px[slot] - left, right - px[slot]))
+            unsettled[total] = slot
+            total += clear < nearest[k - 1, slot - first]
+        cursor[:] = np.arange(strips) * width
+        _search_on(xs, px, py, home, unsettled[:total], nearest, cursor)
+        for slot in range(first, end):
+            in_x[x_rank[slot]] = in_y[y_rank[slot]] = nearest[k - 1, slot - first]
+    return in_x, in_y
+
+
+@kernel
+def _search_windows(px: Array, py: Array, nearest: Array, distances: Array) -> None:
+    """Compare every point with the one `step` places on. No loop branches, so all vectorize."""
+    nearest[:] = np.inf
+    for step in range(1, min(_WINDOW + 1, len(px))):
+        pairs = len(px) - step
+        for shift in (0, step):
+            next_x, next_y = px[step:], py[step:]
+            for i in range(pairs):
+                distances[i] = max(abs(next_x[i] - px[i]), next_y[i] - py[i])
+            for place in range(len(nearest)):
+                row = nearest[place, shift:]
+                for i in range(pairs):
+                    held, new = row[i], distances[i]
+                    row[i], distances[i] = min(held, new), max(held, new)
+
+
+@kernel
+def _search_on(
+    xs: Array, px: Array, py: Array, home: int, slots: Integers, nearest: Array, cursor: Integers
+) -> None:
+    """Search outwards from each point. They come in order of y, so cursors only move up."""
+    (k, width), size = nearest.shape, len(xs)
+    for slot in slots:
+        x, y, column = px[slot], py[slot], slot - home * width
+        radius = nearest[k - 1, column]
         for step in (-1, 1):
             strip = home if step == -1 else home + 1
-            while 0 <= strip < strips and max(lefts[strip] - px, px - rights[strip]) < radius:
+            while 0 <= strip < len(cursor):
                 first, end = strip * width, min(strip * width + width, size)
-                below, above = cursor[strip] - 1, cursor[strip] + (strip == home)
-                searching = True
-                while searching:
-                    searching = False
-                    if below >= first and py - ys[below] < radius:
-                        radius = insert(nearest, max(py - ys[below], abs(xs[below] - px)))
-                        below, searching = below - 1, True
-                    if above < end and ys[above] - py < radius:
-                        radius = insert(nearest, max(ys[above] - py, abs(xs[above] - px)))
-                        above, searching = above + 1, True
+                if max(xs[first] - x, x - xs[end - 1]) >= radius:
+                    break
+                other = cursor[strip]
+                while other < end and py[np.uint64(other)] < y:
+                    other += 1
+                cursor[strip] = other
+                for way in (-1, 1):
+                    i = slot + way * (_WINDOW + 1) if strip == home else other - (way < 0)
+                    while first <= i < end and abs(py[np.uint64(i)] - y) < radius:
+                        if abs(px[np.uint64(i)] - x) < radius:
+                            new = max(abs(px[i] - x), abs(py[i] - y))
+                            for place in range(k):
+                                held = nearest[place, column]
+                                nearest[place, column], new = min(held, new), max(held, new)
+                            radius = nearest[k - 1, column]
+                        i += way
                 strip += step
-        radii[point] = radius
-        cursor[home] += 1
-    return radii
-
-
-@kernel
-def _count(values: Array, radii: Array) -> Integers:
-    """Bisect the sorted values for all points at once, which keeps the loop free of branches.
-
-    Differences are compared with the radius exactly as they were when it was found, so that the
-    k-th neighbour itself is never counted through rounding.
-    """
-    size = len(values)
-    low, high = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    span = size
-    while span > 1:
-        half = span // 2
-        for i in range(size):
-            low[i] += half * (values[i] - values[np.uint64(low[i] + half - 1)] >= radii[i])
-            high[i] += half * (values[np.uint64(high[i] + half)] - values[i] < radii[i])
-        span -= half
-    return np.maximum(high - low + 1, 1)
-
-
-def counts_on_line(values: Array, radii: Array) -> Integers:
-    """How many values lie strictly within each one's radius, in no particular order."""
-    order = np.argsort(values)
-    return _count(values[order], radii[order])

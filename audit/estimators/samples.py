@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from audit.estimators import line
 from mechanisms.arrays import Array
 from mechanisms.randomness import stream
 
@@ -67,7 +68,7 @@ def prepare(name: str, table: Array, standardize: bool) -> Sample:
     rows = len(table)
     columns, all_tied = [], True
     for position, column in enumerate(table.T):
-        ordered = np.sort(column)
+        ordered = line.ordered(column)[1]
         if ordered[0] == ordered[-1]:
             continue
         has_ties = bool((ordered[1:] == ordered[:-1]).any())
@@ -85,5 +86,5 @@ def prepare(name: str, table: Array, standardize: bool) -> Sample:
             size = 1e-10 * (np.abs(column) + (1.0 if standardize else spread))
             column = column + size * stream(0, "jitter", name, position).standard_normal(rows)
         columns.append(column)
-    values = np.stack(columns, axis=1) if columns else np.empty((rows, 0))
+    values = np.array(columns).reshape(len(columns), rows).T
     return Sample(values, table if all_tied else None)

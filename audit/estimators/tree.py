@@ -7,10 +7,10 @@ points of a leaf, and the distances to a leaf are computed column by column, whi
 import numpy as np
 
 from audit.estimators.compiling import kernel
-from audit.estimators.plane import insert
 from mechanisms.arrays import Array, Integers
 
 _LEAF = 48
+"""The most points in a leaf. Loops run to this constant, past a leaf's end, and so unroll."""
 
 
 def neighbour_radii(points: Array, k: int) -> Array:
@@ -53,7 +53,7 @@ def _build(columns: Array) -> tuple[Integers, Array, Integers, Array, Array]:
             _partition(columns[widest], order, first, end - 1, middle)
             spans[2 * node, 0], spans[2 * node, 1] = first, middle
             spans[2 * node + 1, 0], spans[2 * node + 1, 1] = middle, end
-    arranged = np.empty((dimension, size))
+    arranged = np.zeros((dimension, size + _LEAF))
     for axis in range(dimension):
         for slot in range(size):
             arranged[axis, slot] = columns[axis, order[slot]]
@@ -62,31 +62,33 @@ def _build(columns: Array) -> tuple[Integers, Array, Integers, Array, Array]:
 
 @kernel
 def _partition(keys: Array, order: Integers, first: int, last: int, middle: int) -> None:
-    """Hoare's selection: no key before `middle` is larger than one after it."""
+    """Quickselect with no branch on a key: none before `middle` is larger than one after it."""
     while first < last:
-        pivot, i, j = keys[order[middle]], first, last
-        while i <= j:
-            while keys[order[i]] < pivot:
-                i += 1
-            while keys[order[j]] > pivot:
-                j -= 1
-            if i <= j:
-                order[i], order[j] = order[j], order[i]
-                i, j = i + 1, j - 1
-        if j < middle:
-            first = i
-        if middle < i:
-            last = j
+        order[middle], order[last] = order[last], order[middle]
+        pivot, smaller = keys[order[last]], first
+        for slot in range(first, last):
+            point = order[np.uint64(slot)]
+            order[np.uint64(slot)], order[np.uint64(smaller)] = order[np.uint64(smaller)], point
+            key = keys[np.uint64(point)]
+            smaller += (key < pivot) | ((key == pivot) & (slot % 2 == 0))  # ties go both ways
+        order[smaller], order[last] = order[last], order[smaller]
+        if smaller <= middle:
+            first = smaller + 1
+        if smaller >= middle:
+            last = smaller - 1
 
 
 @kernel
-def _gaps(columns: Array, first: int, low: Array, high: Array, gaps: Array) -> None:
-    """The distance to a box from each of the points that start at `first`."""
-    gaps[:] = 0.0
-    for axis in range(len(low)):
-        column, below, above = columns[axis, first:], low[axis], high[axis]
-        for i in range(len(gaps)):
-            gaps[i] = max(gaps[i], max(below - column[i], column[i] - above))
+def _gaps(columns: Array, first: int, lows: Array, highs: Array, node: int, gaps: Array) -> None:
+    """The distance to a node's box from each of the points that start at `first`."""
+    start = np.uint64(first)
+    for i in range(_LEAF):
+        gaps[i] = 0.0
+    for axis in range(columns.shape[0]):
+        below, above = lows[node, axis], highs[node, axis]
+        for i in range(_LEAF):
+            value = columns[axis, start + np.uint64(i)]
+            gaps[i] = max(gaps[i], max(below - value, value - above))
 
 
 @kernel
@@ -95,14 +97,14 @@ def _near_leaves(
 ) -> Integers:
     """The leaves that some point of `leaf` reaches, nearest in the tree first."""
     leaves, first = len(spans) // 2, spans[leaf, 0]
-    found, stack, gaps = np.empty(leaves, np.int64), np.empty(128, np.int64), np.empty(len(radii))
+    found, stack, gaps = np.empty(leaves, np.int64), np.empty(128, np.int64), np.empty(_LEAF)
     total, ancestor = 0, leaf
     while ancestor > 1:
         stack[0], depth = ancestor ^ 1, 1
         while depth:
             depth -= 1
             node = stack[depth]
-            _gaps(columns, first, lows[node], highs[node], gaps)
+            _gaps(columns, first, lows, highs, node, gaps)
             reached = 0
             for i in range(len(radii)):
                 reached += gaps[i] < radii[i]
@@ -117,59 +119,85 @@ def _near_leaves(
 
 
 @kernel
-def _distances(columns: Array, point: int, first: int, size: int, out: Array) -> None:
+def _distances(columns: Array, point: int, first: int, out: Array) -> None:
     start = np.uint64(first)
     for axis in range(columns.shape[0]):
         centre = columns[axis, point]
-        for i in range(size):
+        for i in range(_LEAF):
             distance = abs(columns[axis, start + np.uint64(i)] - centre)
             out[i] = max(out[i], distance) if axis else distance
 
 
 @kernel
+def _search_own_leaf(columns: Array, first: int, size: int, nearest: Array, out: Array) -> None:
+    """Offer each point to all the others at once, with no branch. Each is its own nearest."""
+    nearest[:] = np.inf
+    for point in range(first, first + size):
+        _distances(columns, point, first, out)
+        for place in range(len(nearest)):
+            for i in range(_LEAF):
+                held, new = nearest[place, i], out[i]
+                nearest[place, i], out[i] = min(held, new), max(held, new)
+
+
+@kernel
 def _search(columns: Array, spans: Integers, lows: Array, highs: Array, k: int) -> Array:
-    radii = np.full(columns.shape[1], np.inf)
-    distances, all_gaps = np.empty(_LEAF), np.empty(_LEAF)
+    radii, nearest = np.empty(spans[1, 1]), np.empty((k + 1, _LEAF))
+    distances, gaps, reaching = np.empty(_LEAF), np.empty(_LEAF), np.empty(_LEAF, np.int64)
     for leaf in range(len(spans) // 2, len(spans)):
         first, end = spans[leaf]
-        nearest = np.full((end - first, k + 1), np.inf)  # the point itself is the nearest
-        own, gaps = radii[first:end], all_gaps[: end - first]
-        others = np.full(1, leaf)
-        for sweep in range(2):
-            if sweep:
-                others = _near_leaves(columns, spans, lows, highs, leaf, own)
-            for other in others:
-                start, size = spans[other, 0], spans[other, 1] - spans[other, 0]
-                _gaps(columns, first, lows[other], highs[other], gaps)
-                for i in range(end - first):
-                    radius = own[i]
-                    if gaps[i] < radius:
-                        _distances(columns, first + i, start, size, distances)
-                        for j in range(size):
-                            if distances[j] < radius:
-                                radius = insert(nearest[i], distances[j])
-                        own[i] = radius
+        _search_own_leaf(columns, first, end - first, nearest, distances)
+        own = nearest[k, : end - first]
+        for other in _near_leaves(columns, spans, lows, highs, leaf, own):
+            start, size = spans[other, 0], spans[other, 1] - spans[other, 0]
+            _gaps(columns, first, lows, highs, other, gaps)
+            for place in range(_reaching(gaps, own, reaching)):
+                i = reaching[place]
+                _distances(columns, first + i, start, distances)
+                radius, inside = own[i], 0
+                for j in range(_LEAF):
+                    inside += (distances[j] < radius) & (j < size)
+                if inside:
+                    inside = 0
+                    for j in range(size):
+                        distances[np.uint64(inside)] = new = distances[j]
+                        inside += new < radius
+                for j in range(inside):
+                    new = distances[j]
+                    for rank in range(1, k + 1):
+                        held = nearest[rank, i]
+                        nearest[rank, i], new = min(held, new), max(held, new)
+        radii[first:end] = own
     return radii
 
 
 @kernel
+def _reaching(gaps: Array, radii: Array, out: Integers) -> int:
+    """List the points whose radius crosses their gap, with no branch, and return their count."""
+    total = 0
+    for i in range(len(radii)):
+        out[np.uint64(total)] = i
+        total += gaps[i] < radii[i]
+    return total
+
+
+@kernel
 def _count(columns: Array, spans: Integers, lows: Array, highs: Array, radii: Array) -> Integers:
-    counts = np.zeros(columns.shape[1], np.int64)
-    distances, all_gaps = np.empty(_LEAF), np.empty(_LEAF)
+    counts = np.zeros(spans[1, 1], np.int64)
+    distances, gaps, reaching = np.empty(_LEAF), np.empty(_LEAF), np.empty(_LEAF, np.int64)
     for leaf in range(len(spans) // 2, len(spans)):
         first, end = spans[leaf]
-        own, gaps = radii[first:end], all_gaps[: end - first]
+        own = radii[first:end]
         others = _near_leaves(columns, spans, lows, highs, leaf, own)
         for position in range(len(others) + 1):
             other = others[position] if position < len(others) else leaf
             start, size = spans[other, 0], spans[other, 1] - spans[other, 0]
-            _gaps(columns, first, lows[other], highs[other], gaps)
-            for i in range(end - first):
-                radius = own[i]
-                if gaps[i] < radius:
-                    _distances(columns, first + i, start, size, distances)
-                    inside = 0
-                    for j in range(size):
-                        inside += distances[j] < radius
-                    counts[first + i] += inside
+            _gaps(columns, first, lows, highs, other, gaps)
+            for place in range(_reaching(gaps, own, reaching)):
+                i = reaching[place]
+                _distances(columns, first + i, start, distances)
+                radius, inside = own[i], 0
+                for j in range(_LEAF):
+                    inside += (distances[j] < radius) & (j < size)
+                counts[first + i] += inside
     return np.maximum(counts, 1)

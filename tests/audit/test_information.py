@@ -41,6 +41,22 @@ def test_equals_npeet_on_tie_free_data(seed, rows, dx, dy, dz, k, noise):
     assert ours == pytest.approx(npeet_plus.mi(x, y, z, k=k, base=np.e), abs=1e-6)
 
 
+@pytest.mark.parametrize("columns", [1, 3])
+@pytest.mark.parametrize("shape", ["even", "heavy tails", "two clusters", "tiny and huge"])
+def test_equals_npeet_on_samples_with_many_strips_and_leaves(shape, columns):
+    rng, rows = np.random.default_rng(2), 3000
+    x = {
+        "even": rng.normal(size=(rows, 1)),
+        "heavy tails": rng.standard_cauchy((rows, 1)) ** 3,
+        "two clusters": rng.normal(size=(rows, 1)) + 1e4 * rng.integers(2, size=(rows, 1)),
+        "tiny and huge": np.vstack([rng.normal(size=(rows - 1, 1)), [[1e12]]]),
+    }[shape]
+    for noise in (0.05, 30):
+        y = np.tanh(x) + noise * rng.normal(size=(rows, columns))
+        ours = mutual_information(x, y, standardize=False).nats
+        assert ours == pytest.approx(npeet_plus.mi(x, y, base=np.e), abs=1e-6)
+
+
 def test_known_answers():
     rng, rows = np.random.default_rng(1), 20_000
     x, e = rng.normal(size=(2, rows))

@@ -1,0 +1,95 @@
+"""Sorting, and counting neighbours, in one dimension."""
+
+import numpy as np
+
+from audit.estimators.compiling import kernel
+from mechanisms.arrays import Array, Integers
+
+_BITS = 11
+
+
+def ordered(values: Array) -> tuple[Integers, Array]:
+    """The order that sorts finite values, and the sorted values."""
+    values = np.ascontiguousarray(values)
+    low, high = float(values.min()), float(values.max())
+    if 1e-290 < high - low < 1e290:
+        order = _roughly_ordered(values, low, high, 2 if len(values) < 2**18 else 3)
+        ascending = values[order]
+        if _mend(order, ascending):
+            return order, ascending
+    order = np.argsort(values)
+    return order, values[order]
+
+
+@kernel
+def _roughly_ordered(values: Array, low: float, high: float, digits: int) -> Integers:
+    """A radix sort on each value's cell in a fine, even grid. Its place rides in the low bits."""
+    scale, base = ((1 << digits * _BITS) - 1) / (high - low), 1 << _BITS
+    keys, spare = np.empty(len(values), np.int64), np.empty(len(values), np.int64)
+    for place in range(len(values)):
+        keys[place] = int((values[place] - low) * scale) << 30 | place
+    for shift in range(30, 30 + digits * _BITS, _BITS):
+        starts = np.zeros(base + 1, np.uint32)
+        for key in keys:
+            starts[np.uint64((key >> shift) & (base - 1)) + np.uint64(1)] += 1
+        for digit in range(base):
+            starts[digit + 1] += starts[digit]
+        for key in keys:
+            own = np.uint64((key >> shift) & (base - 1))
+            spare[starts[own]] = key
+            starts[own] += 1
+        keys, spare = spare, keys
+    for place in range(len(keys)):
+        keys[place] &= 2**30 - 1
+    return keys
+
+
+@kernel
+def _mend(order: Integers, ascending: Array) -> bool:
+    """Finish the sort by insertion. False if so many share a cell that this would take long."""
+    moves = 0
+    for rank in range(1, len(order)):
+        if ascending[rank - 1] > ascending[rank]:
+            place, value, slot = order[rank], ascending[rank], rank
+            while slot and ascending[slot - 1] > value:
+                order[slot], ascending[slot] = order[slot - 1], ascending[slot - 1]
+                slot, moves = slot - 1, moves + 1
+            order[slot], ascending[slot] = place, value
+            if moves > 4 * len(order):
+                return False
+    return True
+
+
+def as_in_npeet(radii: Array) -> Array:
+    """NPEET makes its counts strict by taking 1e-15 off each radius, which is lost from 16 up.
+
+    Matching that keeps the two equal on raw data. Standardized data has no such radii.
+    """
+    return radii if radii.max() < 16 else np.where(radii < 16, radii, np.nextafter(radii, np.inf))
+
+
+@kernel
+def count_sorted(values: Array, radii: Array) -> Integers:
+    """Bisect the sorted values for all points at once, which keeps the loop free of branches.
+
+    Differences are compared with the radius exactly as they were when it was found, so that the
+    k-th neighbour itself is never counted through rounding.
+    """
+    size = len(values)
+    low, high = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    span = size
+    while span > 1:
+        half = span // 2
+        for i in range(size):
+            low[i] += half * (values[i] - values[np.uint64(low[i] + half - 1)] >= radii[i])
+            high[i] += half * (values[np.uint64(high[i] + half)] - values[i] < radii[i])
+        span -= half
+    for i in range(size):
+        high[i] = max(high[i] - low[i] + 1, 1)
+    return high
+
+
+def counts_on_line(values: Array, radii: Array) -> Integers:
+    """How many values lie strictly within each one's radius, in no particular order."""
+    order, ascending = ordered(values)
+    return count_sorted(ascending, radii[order])
