@@ -2,7 +2,8 @@
 
 Keyword arguments are a scenario's keys, with two more: `dimension`, and `parameters` for
 mechanisms that are given by name. With `out`, the report's files are written to that folder.
-`jobs` is the number of processes, or None for every core. Bad input raises `InputError`.
+`jobs` is the number of processes, or None for every core. `scheduler` is the address of a Dask
+cluster to run on instead. Bad input raises `InputError`.
 """
 
 import os
@@ -21,28 +22,51 @@ Folder: TypeAlias = str | os.PathLike[str] | None
 
 
 def run(
-    scenario: str | os.PathLike[str], *, out: Folder = None, jobs: int | None = 1, **settings: Any
+    scenario: str | os.PathLike[str],
+    *,
+    out: Folder = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    **settings: Any,
 ) -> Report:
     """Run a scenario file or a preset."""
     plan, notes = plan_scenario(os.fspath(scenario), settings)
-    return _execute(plan, out, jobs, notes)
+    return _execute(plan, out, jobs, scheduler, notes)
 
 
 def compare(
-    *mechanisms: str | Mechanism, out: Folder = None, jobs: int | None = 1, **settings: Any
+    *mechanisms: str | Mechanism,
+    out: Folder = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    **settings: Any,
 ) -> Report:
     """Measure leakage, accuracy and cost, side by side."""
-    return _execute(plan_kind("compare", mechanisms, settings), out, jobs)
+    return _execute(plan_kind("compare", mechanisms, settings), out, jobs, scheduler)
 
 
-def sensitivity(mechanism: str | Mechanism, *, out: Folder = None, **settings: Any) -> Report:
+def sensitivity(
+    mechanism: str | Mechanism,
+    *,
+    out: Folder = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> Report:
     """Measure Δ(k) against the claimed bound."""
-    return _execute(plan_kind("sensitivity", [mechanism], settings), out, 1)
+    return _execute(plan_kind("sensitivity", [mechanism], settings), out, jobs, scheduler)
 
 
-def verify(mechanism: str | Mechanism, *, out: Folder = None, **settings: Any) -> Report:
+def verify(
+    mechanism: str | Mechanism,
+    *,
+    out: Folder = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> Report:
     """Test the claimed ε and sensitivity. `trials` is the attack's, on each side."""
-    return _execute(plan_kind("verify", [mechanism], settings), out, 1)
+    return _execute(plan_kind("verify", [mechanism], settings), out, jobs, scheduler)
 
 
 def assert_not_refuted(mechanism: str | Mechanism, **settings: Any) -> Report:
@@ -59,7 +83,9 @@ def assert_not_refuted(mechanism: str | Mechanism, **settings: Any) -> Report:
     return report
 
 
-def _execute(plan: Plan, out: Folder, jobs: int | None, notes: Sequence[str] = ()) -> Report:
+def _execute(
+    plan: Plan, out: Folder, jobs: int | None, scheduler: str | None, notes: Sequence[str] = ()
+) -> Report:
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, got {jobs}")
     folder = None if out is None else Path(out)
@@ -67,4 +93,4 @@ def _execute(plan: Plan, out: Folder, jobs: int | None, notes: Sequence[str] = (
         require_writable(folder)
     from audit.execution.auditing import execute
 
-    return execute(plan, out=folder, jobs=jobs, notes=notes)
+    return execute(plan, out=folder, jobs=jobs, scheduler=scheduler, notes=notes)

@@ -15,6 +15,10 @@ class DivergedError(ArithmeticError):
     """A run's values grew out of the range in which it can be computed."""
 
 
+class WorkerError(RuntimeError):
+    """A process or a machine that was running an audit was lost."""
+
+
 class EndedError(InputError):
     """A mechanism's generator returned before the last iteration."""
 

@@ -10,6 +10,11 @@ def stream(seed: int, *purpose: object) -> np.random.Generator:
     return np.random.default_rng(derive_seed(seed, *purpose))
 
 
+def block_seed(seed: int, block: int) -> int:
+    """The seed of one block of trials. The first block has the audit's own."""
+    return derive_seed(seed, "block", block) if block else seed
+
+
 def derive_seed(seed: int, *purpose: object) -> int:
     """A seed for one part of the work."""
     text = "/".join(str(part) for part in (seed, *purpose))

@@ -1,5 +1,7 @@
 """How near a mechanism gets to the optimum, how soon, and whether it diverges."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -7,25 +9,37 @@ import numpy as np
 from mechanisms.arrays import Array
 from mechanisms.errors import DivergedError
 from mechanisms.mechanism import Conditions, Mechanism
-from mechanisms.problems.problem import Costs
 from mechanisms.randomness import derive_seed
 from mechanisms.simulation import Setting, launch
 from reports.results import Accuracy, Stopping, Theory
 
 
-def check_accuracy(
+@dataclass(frozen=True)
+class Residuals:
+    """‖x(k) − x*‖² in one block of trials.
+
+    Attributes:
+        curves: The mean, the 10th and the 90th percentile, at each iteration.
+        parts: The error of the average, and the disagreement, from the start on.
+        trials: For each trial, the first, the halfway and the last value, and the iteration at
+            which it fell under the target, or 0.
+    """
+
+    curves: Array
+    parts: Array
+    trials: Array
+    curvature: tuple[float, float]
+
+
+def measure_residuals(
     mechanism: Mechanism,
     setting: Setting,
     trials: int,
     iterations: int,
     seed: int,
     stop_below: float | None = None,
-) -> Accuracy:
-    """The residual ‖x(k) − x*‖² at each iteration, and when it first falls under `stop_below`.
-
-    Raises:
-        DivergedError: The run overflowed, or 1% of trials ended far off and still moving away.
-    """
+) -> Residuals:
+    """Run one block of trials."""
     costs, start = setting.draw(seed, trials)
     optimum = costs.optimum()[:, None]
     process = launch(mechanism, setting, costs, start, seed)
@@ -41,6 +55,29 @@ def check_accuracy(
         curves[:, k] = residuals.mean(), ordered[trials // 10], ordered[-1 - trials // 10]
         parts.append(_parts(errors, residuals))
         reached[(reached == 0) & (residuals < (stop_below or 0))] = k + 1
+    ends = np.stack([initial, halfway, residuals, reached])
+    return Residuals(curves, np.array(parts), ends, costs.curvature())
+
+
+def judge_accuracy(
+    mechanism: Mechanism, setting: Setting, blocks: Iterable[Residuals], stop_below: float | None
+) -> Accuracy:
+    """Put the blocks together. The percentiles are averaged over them.
+
+    Raises:
+        DivergedError: 1% of trials ended far off and still moving away.
+    """
+    curves: Array = np.zeros(1)
+    parts: Array = np.zeros(1)
+    ends, curvatures = [], []
+    for block in blocks:
+        size = block.trials.shape[1]
+        curves, parts = curves + size * block.curves, parts + size * block.parts
+        ends.append(block.trials)
+        curvatures.append(block.curvature)
+    initial, halfway, residuals, reached = np.hstack(ends)
+    trials, iterations = len(initial), curves.shape[1]
+    curves, parts = curves / trials, parts / trials
     # Large noise also gives a large residual, but not one that grows geometrically.
     runaway = (residuals > 1e4 * initial.mean()) & (residuals > 10 * halfway)
     if runaway.mean() >= 0.01:
@@ -50,7 +87,8 @@ def check_accuracy(
             f"at iteration {iterations}"
         )
     c1, c2 = np.max(parts, axis=0).tolist()
-    conditions = _conditions(setting, costs, c1, c2)
+    curvature = min(low for low, _ in curvatures), max(high for _, high in curvatures)
+    conditions = _conditions(setting, curvature, c1, c2)
     mean, low, high = curves.tolist()
     return Accuracy(
         residual=mean[-1],
@@ -61,8 +99,8 @@ def check_accuracy(
         high=high,
         stopping=None
         if stop_below is None
-        else Stopping(below=stop_below, iterations=[k or None for k in reached.tolist()]),
-        theory=_theory(mechanism, conditions, parts[-1][0]),
+        else Stopping(below=stop_below, iterations=[int(k) or None for k in reached]),
+        theory=_theory(mechanism, conditions, float(parts[-1, 0])),
     )
 
 
@@ -83,12 +121,14 @@ def conditions_at_start(setting: Setting, seed: int) -> Conditions:
     costs, start = setting.draw(derive_seed(seed, "conditions"), 100)
     errors = start - costs.optimum()[:, None]
     c1, c2 = _parts(errors, _squares(errors))
-    return _conditions(setting, costs, c1, c2)
+    return _conditions(setting, costs.curvature(), c1, c2)
 
 
-def _conditions(setting: Setting, costs: Costs, c1: float, c2: float) -> Conditions:
+def _conditions(
+    setting: Setting, curvature: tuple[float, float], c1: float, c2: float
+) -> Conditions:
     public = setting.network, setting.delta, setting.noise_factor, setting.problem.dimension
-    return Conditions(*public, *costs.curvature(), c1, c2)
+    return Conditions(*public, *curvature, c1, c2)
 
 
 def _squares(errors: Array) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from audit.cli.settings import settings_of
-from audit.cli.terminal import progress_display, show_report
+from audit.cli.terminal import noted_interrupt, progress_display, show_report
 from audit.scenarios.kinds import plan_kind, plan_scenario
 from reports.output import require_writable
 
@@ -24,13 +24,14 @@ def audit(kind: str, options: Mapping[str, Any]) -> int:
         plan = plan_kind(kind, [options["subject"]], settings)
     require_writable(options["out"])
 
-    with progress_display() as progress:
+    with noted_interrupt(), progress_display() as progress:
         from audit.execution.auditing import execute
 
         report = execute(
             plan,
             out=options["out"],
             jobs=options["jobs"],
+            scheduler=options["scheduler"],
             command=shlex.join(["privaudit", *sys.argv[1:]]),
             notes=notes,
             progress=progress,

@@ -18,6 +18,9 @@ ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the report.")]
 Strict = Annotated[bool, Option("--strict", help="Exit with 1 if a claim is refuted.")]
 Jobs = Annotated[int | None, Option(min=1, help="Worker processes. Default: every core.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, and not on local cores.")
+]
 
 Trials = Annotated[int | None, Option(help="Independent runs.", rich_help_panel=_SIZE)]
 Iterations = Annotated[int | None, Option(help="Iterations of each run.", rich_help_panel=_SIZE)]

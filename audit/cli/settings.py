@@ -7,7 +7,17 @@ from typing import Any
 
 from mechanisms.errors import InputError
 
-_NOT_SETTINGS = {"kind", "scenario", "mechanism", "subject", "out", "jobs", "strict", "parquet"}
+_NOT_SETTINGS = {
+    "kind",
+    "scenario",
+    "mechanism",
+    "subject",
+    "out",
+    "jobs",
+    "scheduler",
+    "strict",
+    "parquet",
+}
 _DATA_KEYS = (
     "file",
     "agent_column",

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from mechanisms.errors import InputError
+from mechanisms.errors import InputError, WorkerError
 from reports.findings.summary import grouped, headline
 from reports.output import ReportError
 from reports.results import Report
@@ -59,6 +59,17 @@ def progress_display() -> Iterator[Callable[[str, int, int], None]]:
             bar.update(task, completed=done, total=total, description=status if done else "running")
 
         yield update
+
+
+@contextmanager
+def noted_interrupt() -> Iterator[None]:
+    """On Ctrl-C, say what was kept."""
+    try:
+        yield
+    except KeyboardInterrupt as error:
+        notes = map(printable, getattr(error, "__notes__", ()))
+        print("privaudit: interrupted.", *notes, file=sys.stderr)
+        raise
 
 
 def show_report(report: Report, out: Path) -> None:
@@ -111,9 +122,10 @@ def show_failure(error: Exception) -> int:
     """Say what went wrong, without a traceback. Return the exit status."""
     bad_input = isinstance(error, InputError | ReportError)
     message = str(error)
-    if not bad_input:
+    if not (bad_input or isinstance(error, WorkerError)):
         message = f"{type(error).__name__}: {error}"
         if not isinstance(error, OSError | MemoryError):
             message += "\nSet PRIVAUDIT_TRACEBACK=1 to see where."
+    message = "\n".join([message, *getattr(error, "__notes__", ())])
     print("privaudit: error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
     return 2 if bad_input else 3

@@ -1,6 +1,6 @@
 """Tells P from P′ by learning, for a mechanism whose noise has no declared density."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,10 @@ import numpy as np
 from attacks.adversary import EAVESDROPPER
 from attacks.shadow_run import ShadowRun
 from attacks.view import Listener
-from audit.epsilon.likelihood import batches
+from audit.epsilon.likelihood import Batch
 from audit.replay.lockstep import ROUNDINGS, side_of
 from audit.replay.pairs import Contest
-from audit.replay.search import Search
+from audit.replay.search import Subject
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
 from mechanisms.randomness import derive_seed, stream
@@ -39,13 +39,13 @@ class Distinguisher:
     that spread, so a draw that is reused at any scale cancels in their differences.
     """
 
-    def __init__(self, search: Search, pair: Pair) -> None:
-        self._search, self.pair = search, pair
-        self.iterations = search.iterations
+    def __init__(self, subject: Subject, pair: Pair) -> None:
+        self._subject, self.pair = subject, pair
+        self.iterations = subject.iterations
         self._spread: dict[tuple[int, int], Array] = {}
         self._rows: dict[tuple[int, int], np.ndarray] = {}
         signal: dict[tuple[int, int], float] = {}
-        for heard in self._listen(_PILOT_TRIALS, derive_seed(search.seed, "pilot"), False):
+        for heard in self._listen(_PILOT_TRIALS, derive_seed(subject.seed, "pilot"), False):
             shift = np.sqrt((heard.shift**2).mean(axis=0))
             # A spread far above rounding, with features rounded later, hides the last bits.
             floor = np.maximum(1e-3 * shift, 1e7 * heard.resolution + 1e-140)
@@ -58,19 +58,22 @@ class Distinguisher:
         self._detailed = sorted({*keys[: _MESSAGES // 2], *strongest})
         by_iteration = np.bincount([k for k, _ in keys], list(signal.values()), 2)[1:]
         needed = max([horizon(by_iteration.astype(np.float64)), *(k for k, _ in self._detailed)])
-        self.iterations = min(needed, search.iterations)
+        self.iterations = min(needed, subject.iterations)
 
     def _listen(self, trials: int, seed: int, primed: bool) -> Iterator[_Heard]:
-        search, network = self._search, self._search.setting.network
-        contest = Contest(search.setting, [self.pair], search.seed, copies=trials)
+        subject, network = self._subject, self._subject.setting.network
+        contest = Contest(subject.setting, [self.pair], subject.seed, copies=trials)
         own_seed = derive_seed(seed, primed)
         channel = noisy_channel(stream(own_seed, "noise"))
-        process = side_of(search.mechanism, contest, primed, own_seed)(channel)
+        process = side_of(subject.mechanism, contest, primed, own_seed)(channel)
         listener = Listener(EAVESDROPPER, network)
 
         def shadow(side: bool) -> ShadowRun:
             return ShadowRun(
-                search.mechanism, search.setting, contest.start, lambda x: contest.gradient(x, side)
+                subject.mechanism,
+                subject.setting,
+                contest.start,
+                lambda x: contest.gradient(x, side),
             )
 
         shadows = shadow(False), shadow(True)
@@ -83,16 +86,15 @@ class Distinguisher:
             for place, ((heard, own), (_, other)) in enumerate(zip(ours, theirs, strict=False)):
                 if own.form == other.form:
                     # Shadows that draw outside run.rng are noisy, and their gap means nothing.
-                    shift = (other.mean - own.mean) * (not search.conduct.unseeded)
+                    shift = (other.mean - own.mean) * (not subject.conduct.unseeded)
                     resolution = (
                         ROUNDINGS * process.log.roundoff * float(np.abs(heard.values[:50]).max())
                     )
                     yield _Heard((k, place), heard.values - own.mean, shift, resolution)
 
-    def features(self, trials: int, purpose: str, primed: bool) -> Array:
+    def features(self, chosen: Sequence[Batch], primed: bool) -> Array:
         """One row for each sampled trace. The first two columns are sums over the whole trace."""
-        sizes = batches(self._search, trials, purpose)
-        return np.vstack([self._batch(size, seed, primed) for size, seed in sizes])
+        return np.vstack([self._batch(size, seed, primed) for size, seed in chosen])
 
     def _batch(self, trials: int, seed: int, primed: bool) -> Array:
         sums = np.zeros((trials, 2))

@@ -1,47 +1,57 @@
 """Exact log-likelihood ratios of sampled traces, where all noise is declared."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from audit.replay.lockstep import Comparison, Gap, replay
 from audit.replay.pairs import Contest
-from audit.replay.search import Search
+from audit.replay.search import Subject
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
 from mechanisms.randomness import derive_seed, stream
-from mechanisms.simulation import noisy_channel
+from mechanisms.simulation import Setting, noisy_channel
 from mechanisms.trace import Message
 
-_BATCH_ENTRIES = 24_000
+_BATCH_ENTRIES, _MOST_ENTRIES = 24_000, 1_000_000
+Batch: TypeAlias = tuple[int, int]
+"""A number of trials, and their seed."""
 
 
-def batches(search: Search, trials: int, purpose: str) -> Iterator[tuple[int, int]]:
-    """Sizes and seeds of batches that stay in cache, and add up to `trials`."""
-    entries = search.setting.network.size * search.setting.problem.dimension
-    size = max(_BATCH_ENTRIES // entries, 50)
-    for first in range(0, trials, size):
-        yield min(size, trials - first), derive_seed(search.seed, purpose, first)
+def batch_size(setting: Setting) -> int:
+    """How many trials are sampled at once, which is about as many as stay in cache."""
+    entries = setting.network.size * setting.problem.dimension
+    return max(_BATCH_ENTRIES // entries, min(50, _MOST_ENTRIES // entries), 1)
+
+
+def batches(subject: Subject, trials: int, purpose: str) -> list[Batch]:
+    """Batches that add up to `trials`. Each purpose has streams of its own."""
+    size = batch_size(subject.setting)
+    return [
+        (min(size, trials - first), derive_seed(subject.seed, purpose, first))
+        for first in range(0, trials, size)
+    ]
 
 
 def sampled_comparisons(
-    search: Search, pair: Pair, trials: int, iterations: int, seed: int, primed: bool
+    subject: Subject, pair: Pair, trials: int, iterations: int, seed: int, primed: bool
 ) -> Iterator[Comparison]:
     """A replay on traces with real noise, drawn from P′ if `primed` and else from P."""
-    contest = Contest(search.setting, [pair], search.seed, copies=trials)
+    contest = Contest(subject.setting, [pair], subject.seed, copies=trials)
     channel = noisy_channel(stream(seed, "noise", primed))
-    lockstep = replay(search.mechanism, contest, seed, channel, primed)
-    return lockstep.compare(search.setting.network, iterations)
+    lockstep = replay(subject.mechanism, contest, seed, channel, primed)
+    return lockstep.compare(subject.setting.network, iterations)
 
 
 def sampled_losses(
-    search: Search, pair: Pair, trials: int, iterations: int, purpose: str, primed: bool
+    subject: Subject, pair: Pair, chosen: Sequence[Batch], iterations: int, primed: bool
 ) -> Array:
     """log P(trace)/P′(trace), which depends on the trace alone and is the best score there is."""
     losses = []
-    for size, seed in batches(search, trials, purpose):
+    for size, seed in chosen:
         loss = np.zeros(size)
-        for comparison in sampled_comparisons(search, pair, size, iterations, seed, primed):
+        for comparison in sampled_comparisons(subject, pair, size, iterations, seed, primed):
             if comparison.fork:
                 loss += np.inf
             for gap in comparison.gaps:

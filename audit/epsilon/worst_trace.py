@@ -8,7 +8,7 @@ import numpy as np
 
 from audit.epsilon.accounting import epsilons_at
 from audit.epsilon.bounds import epsilon_from_losses
-from audit.epsilon.likelihood import sampled_comparisons, sampled_losses
+from audit.epsilon.likelihood import batches, sampled_comparisons, sampled_losses
 from audit.replay.ledger import Breach, Ledger, Shift
 from audit.replay.search import Replayed, Search
 from audit.scenarios.pair import Pair
@@ -126,7 +126,9 @@ def _same_on_every_trace(search: Search, found: Replayed) -> bool:
     if search.conduct.mixes_trials:
         return False
     trials, iterations = 32, search.iterations
-    comparisons = sampled_comparisons(search, found.pair, trials, iterations, search.seed, False)
+    comparisons = sampled_comparisons(
+        search.subject, found.pair, trials, iterations, search.seed, False
+    )
     sampled = Ledger(comparisons, trials, iterations)
     if any(sampled.breaches) or sampled.diverged:
         return False
@@ -137,7 +139,8 @@ def _same_on_every_trace(search: Search, found: Replayed) -> bool:
 def _sampled(search: Search, pair: Pair, dp_delta: float) -> float | None:
     if search.conduct.mixes_trials:
         return None
-    losses = sampled_losses(search, pair, _SAMPLED_TRACES, search.iterations, "losses", False)
+    chosen = batches(search.subject, _SAMPLED_TRACES, "losses")
+    losses = sampled_losses(search.subject, pair, chosen, search.iterations, False)
     bound = epsilon_from_losses(losses, dp_delta)
     return math.inf if bound > 1e99 else bound
 

@@ -103,6 +103,17 @@ class Curve:
         if self.best is None or nats > self.best.information.nats:
             self.best, self.best_iteration, self.best_pair = reading, iteration, (secret, guess)
 
+    def absorb(self, other: "Curve") -> None:
+        """Take in the estimates of other iterations. The earlier of two equal maxima stands."""
+        self.nats |= other.nats
+        self.guesses += other.guesses
+        leader = max(self, other, key=Curve._rank)
+        self.best, self.best_iteration = leader.best, leader.best_iteration
+        self.best_pair = leader.best_pair
+
+    def _rank(self) -> tuple[float, int]:
+        return self.best.information.nats if self.best else -np.inf, -self.best_iteration
+
     def noise_floor(self, meter: Meter, guesses: int, confidence: float) -> float:
         """In nats, the level that the largest of `guesses` estimates passes only by chance.
 

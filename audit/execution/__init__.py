@@ -1,1 +1,1 @@
-"""Splits a plan into units of work, runs them, and assembles the report."""
+"""Runs units of work, here or on a cluster, keeps what is finished, and assembles the report."""

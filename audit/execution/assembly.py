@@ -1,12 +1,11 @@
 """Puts the units' parts together into a report."""
 
-import platform
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Any
 
 from audit.data.adjacency import needed_deltas
-from audit.execution.units import Part
+from audit.execution.fingerprint import versions
+from audit.jobs.job import Part
 from audit.scenarios.parameters import parameters_of
 from audit.scenarios.plan import Plan, Row
 from audit.scenarios.saving import resolved
@@ -15,8 +14,6 @@ from mechanisms.problems.empirical import Empirical
 from mechanisms.simulation import read_claim
 from reports.findings.summary import findings_of
 from reports.results import DataSummary, Graph, Leakage, Report, Result
-
-_PACKAGES = ("privaudit", "numpy", "scipy", "numba", "scikit-learn", "dp-accounting", "phe")
 
 
 def assemble_result(plan: Plan, row: Row, parts: Sequence[Part]) -> Result:
@@ -101,11 +98,6 @@ def assemble_report(
         results=results,
     )
     return report.model_copy(update={"findings": findings_of(report)})
-
-
-def versions() -> dict[str, str]:
-    """Of the software that decides the figures."""
-    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
 def graph_of(network: Network, name: str, target: int) -> Graph:

@@ -1,48 +1,137 @@
-"""Runs units of work, here or in worker processes."""
+"""Runs units of work in this process, or in others on this machine."""
 
-from collections.abc import Iterator, Sequence
-from typing import Protocol, TypeVar
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
+from functools import partial
+from typing import TypeAlias
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-_Outcome = TypeVar("_Outcome", covariant=True)
+from audit.execution.packing import Pieces, pack
+from audit.scenarios.plan import Plan
+from mechanisms.errors import DivergedError, InputError, WorkerError
+
+Call: TypeAlias = tuple[int, Callable[..., object], Sequence[object]]
+"""A row's place, the work, and its inputs."""
+
+_ONE_AT_A_TIME = threading.RLock()
+"""Limits on threads, and any global state of a user's code, belong to the whole process."""
 
 
-class Work(Protocol[_Outcome]):
-    """Something that can be sent to another process and run there."""
+class Workers:
+    """This process alone. Subclasses send the work elsewhere."""
 
-    @property
-    def job(self) -> str:
-        """Its kind."""
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
 
-    def run(self) -> _Outcome:
-        """Do it."""
+    def slots(self) -> int:
+        """How many units to hand out at once. It is asked at least every second."""
+        return 1
 
+    def submit(self, call: Call) -> Future[list[bytes]]:
+        """Start a unit. Its result is the packed outcome."""
+        future: Future[list[bytes]] = Future()
+        future.set_result(perform(self._plan, call))
+        return future
 
-def run_units(units: Sequence[Work[_Outcome]], jobs: int | None) -> Iterator[tuple[int, _Outcome]]:
-    """Each unit's place and outcome, as they finish. `jobs=None` uses every core."""
-    import joblib
+    def result(self, future: Future[list[bytes]]) -> list[bytes]:
+        """The result of a unit that is done."""
+        return future.result()
 
-    long_ones = sum(unit.job != "accuracy" for unit in units) or len(units)
-    workers = min(jobs or joblib.cpu_count(), long_ones)
-    if workers <= 1:
-        yield from enumerate(map(_run, units))
-        return
-    parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
-    yield from parallel(
-        joblib.delayed(_run_packed)(index, cloudpickle.dumps(unit))
-        for index, unit in enumerate(units)
-    )
+    def close(self) -> None:
+        """Stop whatever is still running."""
 
 
-def _run_packed(index: int, packed: bytes) -> tuple[int, object]:
-    return index, _run(cloudpickle.loads(packed))
+class LocalWorkers(Workers):
+    """Processes on this machine, which are started when the first unit needs them."""
+
+    def __init__(self, plan: Plan, count: int) -> None:
+        import loky
+
+        with sendable():
+            self._packed = cloudpickle.dumps(plan)
+        self._count = count
+        self._pool = loky.ProcessPoolExecutor(
+            count,
+            initializer=partial(_serve, os.getpid()),
+            env=dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"),
+        )
+
+    def slots(self) -> int:
+        return self._count
+
+    def submit(self, call: Call) -> Future[list[bytes]]:
+        future: Future[list[bytes]] = self._pool.submit(perform_packed, self._packed, call)
+        return future
+
+    def result(self, future: Future[list[bytes]]) -> list[bytes]:
+        from loky import BrokenProcessPool
+
+        try:
+            return future.result()
+        except BrokenProcessPool as error:
+            raise WorkerError(
+                "a worker process was killed, perhaps for lack of memory. Fewer --jobs need less"
+            ) from error
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=True)
 
 
-def _run(unit: Work[_Outcome]) -> _Outcome:
+@contextmanager
+def sendable() -> Iterator[None]:
+    """Says what is wrong when a user's code holds something that cannot be copied."""
+    try:
+        yield
+    except Exception as error:
+        raise InputError(
+            f"your code holds something that cannot be sent to another process ({error}). Create "
+            "it inside the method that uses it, or run with --jobs 1"
+        ) from error
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def perform_packed(packed: bytes, call: Call, with_modules: bool = False) -> list[bytes]:
+    """`perform` on a pickled plan. It may come with modules, which are importable meanwhile."""
+    with _ONE_AT_A_TIME:
+        loaded = cloudpickle.loads(packed)
+        plan, modules = loaded if with_modules else (loaded, {})
+        added = {name: module for name, module in modules.items() if name not in sys.modules}
+        sys.modules.update(added)
+        try:
+            return perform(plan, call)
+        finally:
+            for name in added:
+                del sys.modules[name]
+
+
+def perform(plan: Plan, call: Call) -> list[bytes]:
     """One thread for each unit, so that sums are taken in one order however many cores run."""
     import sklearn  # noqa: F401 (its thread pool must be loaded before it can be limited)
 
-    with threadpool_limits(1):
-        return unit.run()
+    place, work, inputs = call
+    try:
+        with threadpool_limits(1):
+            outcome = work(plan, plan.rows[place], *inputs)
+    except DivergedError as error:
+        outcome = error
+    return [pack(piece) for piece in (outcome if isinstance(outcome, Pieces) else [outcome])]

@@ -13,7 +13,7 @@ from mechanisms.encryption.sealed import Encryption
 from mechanisms.errors import InputError
 from mechanisms.mechanism import Mechanism
 from mechanisms.problems.problem import Costs
-from mechanisms.randomness import derive_seed
+from mechanisms.randomness import block_seed, derive_seed
 from mechanisms.simulation import Setting, launch
 
 _KEPT_BYTES = 128 * 2**20
@@ -59,9 +59,12 @@ class Feed:
         iterations: int,
         seed: int,
         encryption: Encryption | None = None,
+        block: int = 0,
+        look_back: int | None = None,
     ) -> None:
         self._mechanism, self._setting, self._iterations = mechanism, setting, iterations
-        self._seed = seed
+        self._seed, self._look_back = seed, look_back or iterations
+        seed = block_seed(seed, block)  # the adversary keeps one seed, and so one prior
         self._costs, self._start = setting.draw(seed, trials)
         self._process = launch(mechanism, setting, self._costs, self._start, seed, encryption)
         self._targets = sorted(set(targets))
@@ -104,7 +107,8 @@ class Feed:
         # An iteration that takes no gradient is judged by the gradient at its state.
         taken = [e.gradient for e in step.evaluations] or [self._costs.gradient(step.state)]
         self._gradients[step.iteration] = kept = [g[:, self._targets] for g in taken]
-        old = step.iteration - max(_KEPT_BYTES // sum(g.nbytes for g in kept), 4)
+        fitting = max(_KEPT_BYTES // sum(g.nbytes for g in kept), 4)
+        old = step.iteration - min(fitting, self._look_back)
         if old not in checkpoints(self._iterations):
             self._gradients.pop(old, None)
         heard: dict[Adversary, Observation] = {}

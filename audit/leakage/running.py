@@ -13,17 +13,20 @@ from attacks.view import View
 from audit.estimators.ksg import ESTIMATORS
 from audit.estimators.m_nmi import Meter
 from audit.leakage.feed import Feed, Reader, RunFailed
-from audit.leakage.scoring import Cell, Scorecard
+from audit.leakage.scoring import Card, Cell, Scorecard
 from mechanisms.encryption.sealed import Encryption
 from mechanisms.errors import DivergedError, InputError, blame
 from mechanisms.mechanism import Mechanism
 from mechanisms.simulation import Setting
 from reports.results import SecretKind
 
+_LOOK_BACK = 128
+"""Built-in attacks guess at checkpoints, or as soon as a message carries the gradient."""
+
 
 @dataclass(frozen=True)
 class Study:
-    """A mechanism, the attacks on it, and the size of the simulation."""
+    """A mechanism, the attacks on it, the size of the simulation, and which block it is."""
 
     mechanism: Mechanism
     setting: Setting
@@ -34,6 +37,7 @@ class Study:
     secrets: tuple[SecretKind, ...] = ("gradient", "data")
     estimator: str = "ksg"
     encryption: Encryption | None = None
+    block: int = 0
 
     def meter(self) -> Meter:
         """A meter for samples of this size."""
@@ -41,18 +45,28 @@ class Study:
 
 
 def run_attacks(study: Study, cells: Sequence[Cell]) -> list[Scorecard]:
-    """Score each cell. The attack that has read least goes next, so little is ever buffered."""
+    """Score each cell."""
+    meter = study.meter()
+    cards = [Scorecard(cell, meter, study.secrets) for cell in cells]
+    fill_cards(study, cards)
+    for card in cards:
+        card.arrange([name_of(attack) for attack in study.attacks])
+    return cards
+
+
+def fill_cards(study: Study, cards: Sequence[Card]) -> None:
+    """The attack that has read least goes next, so little is ever buffered."""
     feed = Feed(
         study.mechanism,
         study.setting,
-        (cell.target for cell in cells),
+        (card.cell.target for card in cards),
         trials=study.trials,
         iterations=study.iterations,
         seed=study.seed,
         encryption=study.encryption,
+        block=study.block,
+        look_back=None if any(attack not in ATTACKS for attack in study.attacks) else _LOOK_BACK,
     )
-    meter = study.meter()
-    cards = [Scorecard(cell, meter, study.secrets) for cell in cells]
     turns: list[_Turn] = []
     for card in cards:
         adversary, target = card.cell.adversary, card.cell.target
@@ -70,18 +84,12 @@ def run_attacks(study: Study, cells: Sequence[Cell]) -> list[Scorecard]:
                 turns[place].reader.waiting.clear()
     except RunFailed as failure:
         raise failure.error from failure.error.__cause__
-    order = [name_of(attack) for attack in study.attacks]
-    for card in cards:
-        card.curves = dict(sorted(card.curves.items(), key=lambda item: order.index(item[0][0])))
-    return cards
 
 
 class _Turn:
     """One attack in progress."""
 
-    def __init__(
-        self, feed: Feed, card: Scorecard, attack: Attack, view: View, reader: Reader
-    ) -> None:
+    def __init__(self, feed: Feed, card: Card, attack: Attack, view: View, reader: Reader) -> None:
         self.reader = reader
         self._feed, self._card, self._attack, self._view = feed, card, attack, view
         self._guesses: Iterator[Guess | None] | None = None

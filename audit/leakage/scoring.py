@@ -1,7 +1,9 @@
 """Turns attacks' guesses into reported figures."""
 
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,13 +26,37 @@ class Cell:
     label: str = ""
 
 
-class Scorecard:
+class Card(ABC):
+    """Takes in every attack's guesses for one cell."""
+
+    def __init__(self, cell: Cell, secrets: tuple[SecretKind, ...]) -> None:
+        self.cell, self.secrets = cell, secrets
+        self.failures: dict[tuple[str, SecretKind], list[str]] = defaultdict(list)
+
+    @abstractmethod
+    def score(
+        self,
+        attack: str,
+        kind: SecretKind,
+        iteration: int,
+        secret: Array,
+        guess: Array,
+        learn: bool,
+    ) -> None:
+        """Take in a guess, and the truth."""
+
+    def fail(self, attack: str, kind: SecretKind, why: str) -> None:
+        """Note that an attack could not be scored at some point."""
+        self.failures[attack, kind].append(why)
+
+
+class Scorecard(Card):
     """Every attack's curve for one cell."""
 
     def __init__(self, cell: Cell, meter: Meter, secrets: tuple[SecretKind, ...]) -> None:
-        self.cell, self.secrets, self._meter = cell, secrets, meter
+        super().__init__(cell, secrets)
+        self._meter = meter
         self.curves: dict[tuple[str, SecretKind], Curve] = defaultdict(Curve)
-        self._failures: dict[tuple[str, SecretKind], list[str]] = defaultdict(list)
 
     def score(
         self,
@@ -53,9 +79,9 @@ class Scorecard:
         for values in cross_fit(guess, secret) if learn else [guess]:
             self.curves[attack, kind].add(self._meter, iteration, secret, values)
 
-    def fail(self, attack: str, kind: SecretKind, why: str) -> None:
-        """Note that an attack could not be scored at some point."""
-        self._failures[attack, kind].append(why)
+    def arrange(self, attacks: Sequence[str]) -> None:
+        """Put the curves in the order of these names."""
+        self.curves = dict(sorted(self.curves.items(), key=lambda item: attacks.index(item[0][0])))
 
     def best(self, kind: SecretKind) -> tuple[str, float] | None:
         """The strongest attack on a secret, and its M-NMI. The first listed wins a tie."""
@@ -75,9 +101,9 @@ class Scorecard:
         entries = []
         for kind in self.secrets:
             best = self.best(kind)
-            keys = [key for key in {**self.curves, **self._failures} if key[1] == kind]
+            keys = [key for key in {**self.curves, **self.failures} if key[1] == kind]
             for attack, _ in keys or [("none", kind)]:
-                failures = self._failures.get((attack, kind), [])
+                failures = self.failures.get((attack, kind), [])
                 entry = Leakage(
                     adversary="coalition" if self.cell.adversary.members else "eavesdropper",
                     threat=self.cell.label,

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from audit.leakage.running import Study, run_attacks
-from audit.leakage.scoring import Cell, Scorecard
+from audit.leakage.scoring import Card, Cell, Scorecard
 from mechanisms.encryption.sealed import Encryption
+from mechanisms.randomness import block_seed
 from mechanisms.simulation import launch
 from mechanisms.trace import Message
 from reports.results import Leakage
 
+OPTIMUM = "optimum"
 CIPHERTEXT_TRIALS = 500
 CIPHERTEXT_KEY_BITS = 256
 _CIPHERTEXTS = 60_000
@@ -19,18 +21,31 @@ _CIPHERTEXTS = 60_000
 
 
 def measure_leakage(study: Study, cells: Sequence[Cell], confidence: float) -> list[Leakage]:
-    """Every attack's figure for every cell.
+    """Every attack's figure for every cell, from one simulation of all the trials."""
+    bulk = bulk_cells(study, cells)
+    return entries_of(study, cells, run_attacks(study, bulk) if bulk else [], confidence)
 
-    Where a mechanism encrypts, an adversary with no key is given real ciphertexts, on a smaller
-    sample. If it can read other messages too, those are attacked on the full sample as well.
-    """
+
+def bulk_cells(study: Study, cells: Sequence[Cell]) -> list[Cell]:
+    """The cells whose adversary can read something without the real ciphertexts."""
     sample = _first_messages(study)
-    sealed = [m for m in sample if m.entry_bytes > 8]
+    if any(m.readers == "anyone" for m in sample) or not any(m.entry_bytes > 8 for m in sample):
+        return list(cells)
+    return [cell for cell in cells if cell.adversary.members]
+
+
+def entries_of(
+    study: Study, cells: Sequence[Cell], cards: Sequence[Scorecard], confidence: float
+) -> list[Leakage]:
+    """The figures of the bulk cells' cards.
+
+    Where a mechanism encrypts, an adversary with no key is also given real ciphertexts, on a
+    smaller sample.
+    """
+    sealed = [m for m in _first_messages(study) if m.entry_bytes > 8]
     keyless = [cell for cell in cells if sealed and not cell.adversary.members]
-    some_open = any(message.readers == "anyone" for message in sample)
-    bulk = [cell for cell in cells if some_open or cell not in keyless]
     found = {cell: list[Leakage]() for cell in cells}
-    for card in run_attacks(study, bulk) if bulk else ():
+    for card in cards:
         found[card.cell] += card.entries(study.trials, study.iterations, confidence)
     if keyless:
         trials = min(study.trials, CIPHERTEXT_TRIALS)
@@ -68,17 +83,15 @@ def _merged(bulk: list[Leakage], sealed: list[Leakage]) -> list[Leakage]:
     return [e.model_copy(update={"strongest": e is winners[e.secret]}) for e in bulk + named]
 
 
-def leak_of_optimum(study: Study, cell: Cell, confidence: float) -> list[Leakage]:
+def guess_from_optimum(study: Study, card: Card) -> None:
     """What the exact optimum and its own costs tell an adversary, with no message at all.
 
     The gradients sum to zero there, so a coalition knows the sum of everyone else's.
     """
-    costs, start = study.setting.draw(study.seed, study.trials)
+    costs, start = study.setting.draw(block_seed(study.seed, study.block), study.trials)
     optimum = np.broadcast_to(costs.optimum()[:, None], start.shape)
-    members = cell.adversary.member_mask(study.setting.network)
+    members = card.cell.adversary.member_mask(study.setting.network)
     features = np.hstack([optimum[:, 0], costs.only(members).gradient(optimum).sum(axis=1)])
-    card = Scorecard(cell, study.meter(), study.secrets)
     for kind in study.secrets:
         secret = costs.gradient(optimum if kind == "gradient" else np.zeros_like(start))
-        card.score("optimum", kind, study.iterations, secret[:, cell.target], features, learn=True)
-    return [e.without_values() for e in card.entries(study.trials, study.iterations, confidence)]
+        card.score(OPTIMUM, kind, study.iterations, secret[:, card.cell.target], features, True)

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from audit.epsilon.attack import Test, best_threshold, count_errors
+from audit.epsilon.counting import Scores, best_threshold, count_errors
 from audit.epsilon.distinguisher import fit_scores
 from audit.logs.reading import Log
 from mechanisms.arrays import Array
@@ -13,6 +13,7 @@ from reports.results import Epsilon, Replay
 
 _FEWEST_TRIALS = 80
 _SLOTS, _COLUMNS = 24, 4
+_PAIR = "the two logs"
 
 
 def bound_from_logs(
@@ -44,11 +45,18 @@ def bound_from_logs(
 
     best = max(scores, key=merit)
 
-    def sample(_: int, purpose: str, side: bool) -> Array:
-        return np.round(scores[best](tables[side][parts[purpose]]), 4)
+    def sample(purpose: str) -> tuple[Array, Array]:
+        ours, theirs = (np.round(scores[best](table[parts[purpose]]), 4) for table in tables)
+        return ours, theirs
 
-    test = Test("the two logs", best, len(plain.iterations()), sample)
-    outcome = count_errors(test, trials - 2 * quarter, confidence, dp_delta)
+    outcome = count_errors(
+        Scores(sample("threshold"), sample("bound")),
+        confidence,
+        dp_delta,
+        pair=_PAIR,
+        score=best,
+        iterations=len(plain.iterations()),
+    )
     refuted = claimed is not None and outcome.bound > claimed
     verdict: Literal["refuted", "consistent"] = "refuted" if refuted else "consistent"
     return Epsilon(
@@ -59,7 +67,7 @@ def bound_from_logs(
         dp_delta=dp_delta,
         refuted_by=["attack"] if refuted else [],
         replay_details=Replay(
-            pair=test.pair, pairs_tried=1, explanation="a log cannot be run again", certain=None
+            pair=_PAIR, pairs_tried=1, explanation="a log cannot be run again", certain=None
         ),
         attack_details=outcome.details,
         notes=[

@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 from attacks.messages import Messages, from_messages
 from audit.estimators.ksg import ESTIMATORS
 from audit.estimators.m_nmi import Meter
-from audit.execution.assembly import graph_of, versions
+from audit.execution.assembly import graph_of
+from audit.execution.fingerprint import versions
 from audit.leakage.scoring import Cell, Scorecard
 from audit.logs.adjacent import bound_from_logs
 from audit.logs.hearing import links_of, observations

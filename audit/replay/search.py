@@ -23,6 +23,17 @@ class Replayed:
     trial: int
 
 
+@dataclass(frozen=True)
+class Subject:
+    """What is replayed or sampled, with all that a worker needs to do that again."""
+
+    mechanism: Mechanism
+    setting: Setting
+    iterations: int
+    seed: int
+    conduct: Conduct
+
+
 class Search:
     """The pairs that were replayed.
 
@@ -41,6 +52,7 @@ class Search:
         self.mechanism, self.setting = mechanism, setting
         self.iterations, self.seed = iterations, seed
         self.conduct: Conduct = examine(mechanism, setting, iterations, seed)
+        self.subject = Subject(mechanism, setting, iterations, seed, self.conduct)
         self.drew_randomness = False
         self.replayed: list[Replayed] = []
         if not self.conduct.mixes_trials:

@@ -14,6 +14,7 @@ import cloudpickle
 from audit.scenarios.text import read_text
 from mechanisms.errors import InputError, blame, unknown
 
+USER_MODULE = "privaudit_user_"
 _Base = TypeVar("_Base")
 
 
@@ -85,9 +86,7 @@ def _member(module: ModuleType, name: str, base: type) -> object:
 def _run_file(path: Path) -> ModuleType:
     """Run a file under a name of its own, so that `mechanisms.py` cannot hide our package."""
     source, _ = read_text(path)
-    name = (
-        "privaudit_user_" + hashlib.sha256(f"{path.resolve()}\n{source}".encode()).hexdigest()[:16]
-    )
+    name = USER_MODULE + hashlib.sha256(f"{path.resolve()}\n{source}".encode()).hexdigest()[:16]
     if name in sys.modules:
         return sys.modules[name]
     try:

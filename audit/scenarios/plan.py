@@ -1,6 +1,5 @@
 """Resolves a scenario's names and checks it, before any real work starts."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -16,12 +15,12 @@ from audit.replay.pairs import INSTANCES
 from audit.scenarios.loading import find_class
 from audit.scenarios.parameters import build, parameters_of
 from audit.scenarios.scenario import MechanismSpec, Scenario
+from audit.scenarios.sizes import require_memory
 from audit.scenarios.threats import resolve_threat
 from audit.scenarios.world import make_setting
 from mechanisms.catalog import MECHANISMS
 from mechanisms.errors import DivergedError, InputError, blame
 from mechanisms.mechanism import Mechanism
-from mechanisms.problems.empirical import Empirical
 from mechanisms.simulation import Setting, launch, read_claim
 from reports.results import Calibration, Threat, Tuning
 
@@ -30,7 +29,8 @@ from reports.results import Calibration, Threat, Tuning
 class Row:
     """One mechanism of a scenario, with the adversaries that it faces.
 
-    `family` is its label without its budget or group, which its other rows share.
+    `family` is its label without its budget or group, which its other rows share. `width` is
+    the size of its state or of its largest message, in one trial.
     """
 
     spec: MechanismSpec
@@ -39,6 +39,7 @@ class Row:
     mechanism: Mechanism
     setting: Setting
     threats: dict[Adversary, Threat]
+    width: int
     tuning: Tuning | None = None
     calibration: Calibration | None = None
 
@@ -70,7 +71,7 @@ def make_plan(
     network, scenario = setting.network, scenario.model_copy(update={"network": network_name})
     target = 0 if scenario.target is None else network.position(scenario.target)
     _check_pairs(scenario, setting)
-    _check_memory(scenario, setting)
+    require_memory(scenario, setting)
     mechanisms = [
         (given or {}).get(place) or _mechanism(spec, folder)
         for place, spec in enumerate(scenario.mechanisms)
@@ -82,8 +83,8 @@ def make_plan(
     ):
         specs = spec.adversaries or scenario.adversaries
         threats = dict(resolve_threat(adversary, network, target) for adversary in specs)
-        _try_out(mechanism, setting, scenario)
-        rows.append(Row(spec, label, family, mechanism, setting, threats))
+        width = _try_out(mechanism, setting, scenario)
+        rows.append(Row(spec, label, family, mechanism, setting, threats, width))
     return Plan(scenario, folder, setting, target, rows, _attacks(scenario.attacks, folder), notes)
 
 
@@ -134,13 +135,15 @@ def _labels(
     return labels
 
 
-def _try_out(mechanism: Mechanism, setting: Setting, scenario: Scenario) -> None:
-    """A few iterations of a few trials, so that most faults in a mechanism show at once."""
+def _try_out(mechanism: Mechanism, setting: Setting, scenario: Scenario) -> int:
+    """A few iterations of a few trials, so that most faults show at once. Return the width."""
     read_claim(mechanism, setting.delta)
     process = launch(mechanism, setting, *setting.draw(scenario.seed, 5), scenario.seed)
+    widths = [setting.network.size * setting.problem.dimension]
     with suppress(DivergedError):
         for _ in range(min(scenario.iterations, 3)):
-            process.advance()
+            widths += [message.values[0].size for message in process.advance().messages]
+    return max(widths)
 
 
 def _check_pairs(scenario: Scenario, setting: Setting) -> None:
@@ -162,21 +165,4 @@ def _check_pairs(scenario: Scenario, setting: Setting) -> None:
         raise InputError(
             f"coalition_sweep is {scenario.coalition_sweep}, but only {network.size - 1} agents "
             "are not the target"
-        )
-
-
-def _check_memory(scenario: Scenario, setting: Setting) -> None:
-    problem, network = setting.problem, setting.network
-    per_agent = problem.dimension * (3 * problem.dimension + 2 * scenario.problem.measurements + 12)
-    rows = sum(map(len, problem.targets)) if isinstance(problem, Empirical) else 0
-    needed = 8 * scenario.trials * (network.size * per_agent + 4 * rows)
-    try:
-        available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return  # not every system can say
-    if needed > available:
-        raise InputError(
-            f"{scenario.trials:,} trials of {network.size:,} agents in dimension "
-            f"{problem.dimension} need at least {needed / 1e9:,.0f} GB of memory, and this machine "
-            f"has {available / 1e9:.0f} GB. Ask for fewer trials"
         )
