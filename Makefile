@@ -16,8 +16,12 @@ lint: .venv/installed
 	$(BIN)/lint-imports
 
 bench: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
 	$(BIN)/python benchmarks/estimator_speed.py
-	$(BIN)/python benchmarks/verify_speed.py
+	$(BIN)/python benchmarks/table_speed.py
+	$(BIN)/python benchmarks/simulation_speed.py
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/waiting.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

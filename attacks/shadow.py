@@ -16,6 +16,8 @@ from mechanisms.arrays import Array
 
 _IMPULSE = 2.0**-30
 """Small enough to pass through any clipping. The probe's other values are 0, so none is lost."""
+_MEMORY = 128
+"""A gradient that no message has depended on for this many iterations is forgotten."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Shadow(Attack):
         probe: _Probe | None = None
         calls = [(0, 0)]  # the start, then each gradient's iteration and its place there
         solved: dict[int, Array] = {}
+        last_used: dict[int, int] = {}
         for seen in islice(view, horizon):
             step, pairs = shadow.follow(seen)
             calls += [(seen.iteration, place) for place in range(len(step.evaluations))]
@@ -52,18 +55,21 @@ class Shadow(Attack):
                     continue
                 response = (responses.get(heard.name) or [np.zeros(0)]).pop(0)[: len(calls)]
                 moved = np.flatnonzero(response)
-                if not len(moved) or (newest := int(moved[-1])) in solved:
+                if not len(moved) or (newest := int(moved[-1])) in last_used:
                     continue
                 residual = (heard.values[:, rows] - own.mean[:, rows]).mean(axis=1)
                 for call in moved[np.abs(response[moved]) > 1e-13 * abs(response[newest])]:
                     if call in solved:
                         residual -= response[call] * solved[call]
+                        last_used[call] = seen.iteration
+                last_used[newest] = seen.iteration
                 solved[newest] = residual / response[newest]
                 if not np.abs(solved[newest]).max() < 1e100:
                     return  # noise has been amplified past any use
                 if newest:
                     iteration, place = calls[newest]
                     yield Guess(iteration, solved[newest], evaluation=place)
+            solved = {c: g for c, g in solved.items() if seen.iteration - last_used[c] < _MEMORY}
             yield None
 
 

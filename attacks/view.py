@@ -103,7 +103,8 @@ class Listener:
 
 def _only(values: Array, rows: Mask) -> Array:
     kept = values.copy(order="K")
-    kept[:, ~rows] = np.nan
+    if not rows.all():
+        kept[:, ~rows] = np.nan
     kept.flags.writeable = False  # all of an adversary's attacks share it
     return kept
 

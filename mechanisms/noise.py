@@ -35,7 +35,9 @@ class Laplace(Noise):
     @staticmethod
     def draw_unit(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         # The difference of two exponentials is Laplace, and faster to draw than rng.laplace.
-        return rng.standard_exponential(shape) - rng.standard_exponential(shape)
+        draws = rng.standard_exponential(shape)
+        draws -= rng.standard_exponential(shape)
+        return draws
 
     @staticmethod
     def unit_log_density(value: Array) -> Array:

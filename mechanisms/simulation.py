@@ -142,7 +142,9 @@ def noisy_channel(rng: np.random.Generator) -> Channel:
             return message.mean
         trials, rows, width = message.mean.shape
         draws = message.noise.draw_unit(rng, (rows, width, trials)).transpose(2, 0, 1)
-        return message.mean + message.noise.scale * draws
+        draws *= message.noise.scale
+        draws += message.mean
+        return draws
 
     return deliver
 

@@ -16,8 +16,12 @@ from mechanisms.arrays import Array
 
 def _average(view: View, values: Array) -> Array:
     """The target's row of W z. A neighbour that was not heard is taken to agree with it."""
-    filled = np.where(np.isnan(values), values[:, [view.target]], values)
-    return view.network.mix(filled)[:, view.target]
+    weights, own = view.network.weights, values[:, view.target]
+    row = slice(*weights.indptr[view.target : view.target + 2])
+    heard = values[:, weights.indices[row]]
+    if np.isnan(heard[0]).any():
+        heard = np.where(np.isnan(heard), own[:, None], heard)
+    return np.asarray((weights.data[row, None] * heard).sum(axis=1))
 
 
 def _algorithm1_steps(view: View) -> Iterator[tuple[int, Array, Array, Array]]:

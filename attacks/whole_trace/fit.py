@@ -11,6 +11,7 @@ from mechanisms.arrays import Array
 
 _KEPT_ENTRIES = 4_000_000
 """How much of the earliest Laplace evidence is kept for reweighting."""
+_SOLVED_ENTRIES = 250_000
 
 MOST_DIMENSIONS = 24
 """Above this, each coordinate's gradient is fitted on that coordinate alone."""
@@ -76,11 +77,18 @@ class AffineFit:
     def _solve(self) -> Array:
         if not self._laplace:
             return self._posterior(self._gram)
-        rows = np.stack(self._laplace).transpose(2, 3, 0, 1)  # trials, dimension, evidence, width
+        trials = self._gram.shape[2]
+        size = max(_SOLVED_ENTRIES * trials // (len(self._laplace) * self._laplace[0].size), 1)
+        parts = (slice(first, first + size) for first in range(0, trials, size))
+        return np.concatenate([self._reweighted(part) for part in parts], axis=1)
+
+    def _reweighted(self, trials: slice) -> Array:
+        kept = np.stack([evidence[:, trials] for evidence in self._laplace])
+        rows = kept.transpose(2, 3, 0, 1)  # trials, dimension, evidence, width
         weights = np.ones((*rows.shape[:-1], 1))
         for _ in range(8):
             gram = (rows[..., :-1] * weights).swapaxes(-1, -2) @ rows
-            solution = self._posterior(self._gram + gram.transpose(2, 3, 0, 1))
+            solution = self._posterior(self._gram[:, :, trials] + gram.transpose(2, 3, 0, 1))
             errors = rows[..., -1:] - rows[..., :-1] @ solution.transpose(1, 2, 0)[..., None]
             # −log p = √2·|error| at unit variance. Its corner is rounded, as in Huber's loss,
             # which takes the mode of the posterior nearer to its mean.

@@ -31,32 +31,52 @@ class Residuals:
     curvature: tuple[float, float]
 
 
+class ResidualLog:
+    """Watches the states of one block of trials, which `seed` draws."""
+
+    def __init__(
+        self, setting: Setting, trials: int, iterations: int, seed: int, stop_below: float | None
+    ) -> None:
+        costs, start = setting.draw(seed, trials)
+        self._optimum, self._curvature = costs.optimum()[:, None], costs.curvature()
+        self._stop_below, self._done = stop_below or 0, 0
+        self._curves, self._parts = np.empty((3, iterations)), np.empty((iterations + 1, 2))
+        self._trials = np.zeros((4, trials))
+        self._trials[:3] = _squares(start - self._optimum)
+        self._parts[0] = _parts(start - self._optimum, self._trials[0])
+
+    def add(self, state: Array) -> None:
+        """Take in the next iteration's state."""
+        _, halfway, residuals, reached = self._trials
+        if self._done == self._curves.shape[1] // 2:
+            halfway[:] = residuals
+        errors = state - self._optimum
+        residuals[:] = _squares(errors)
+        ranks = [len(residuals) // 10, -1 - len(residuals) // 10]
+        self._curves[:, self._done] = residuals.mean(), *np.partition(residuals, ranks)[ranks]
+        self._done += 1
+        self._parts[self._done] = _parts(errors, residuals)
+        reached[(reached == 0) & (residuals < self._stop_below)] = self._done
+
+    def residuals(self) -> Residuals:
+        """What was seen, once every iteration has been added."""
+        return Residuals(self._curves, self._parts, self._trials, self._curvature)
+
+
 def measure_residuals(
     mechanism: Mechanism,
     setting: Setting,
     trials: int,
     iterations: int,
     seed: int,
-    stop_below: float | None = None,
+    stop_below: float | None,
 ) -> Residuals:
     """Run one block of trials."""
-    costs, start = setting.draw(seed, trials)
-    optimum = costs.optimum()[:, None]
-    process = launch(mechanism, setting, costs, start, seed)
-    curves, reached = np.empty((3, iterations)), np.zeros(trials, dtype=np.int64)
-    residuals = halfway = initial = _squares(start - optimum)
-    parts = [_parts(start - optimum, initial)]
-    for k in range(iterations):
-        if k == iterations // 2:
-            halfway = residuals
-        errors = process.advance().state - optimum
-        residuals = _squares(errors)
-        ordered = np.sort(residuals)
-        curves[:, k] = residuals.mean(), ordered[trials // 10], ordered[-1 - trials // 10]
-        parts.append(_parts(errors, residuals))
-        reached[(reached == 0) & (residuals < (stop_below or 0))] = k + 1
-    ends = np.stack([initial, halfway, residuals, reached])
-    return Residuals(curves, np.array(parts), ends, costs.curvature())
+    log = ResidualLog(setting, trials, iterations, seed, stop_below)
+    process = launch(mechanism, setting, *setting.draw(seed, trials), seed)
+    for _ in range(iterations):
+        log.add(process.advance().state)
+    return log.residuals()
 
 
 def judge_accuracy(

@@ -74,7 +74,7 @@ def estimate(
     condition = given.values if given is not None and given.values.size else None
     rows = len(x.values)
     # Only exact ties between distances in x and in y, as when y is x, can pass the ceiling.
-    nats = min(estimator(x.values, y.values, condition, k), ceiling(rows, k))
+    nats = min(estimator(x, y, condition, k), ceiling(rows, k))
     warnings = []
 
     entropies = [entropy for entropy in (x.entropy(), y.entropy()) if entropy is not None]

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import digamma
 
 from audit.estimators import line, plane, tree
+from audit.estimators.samples import Sample
 from mechanisms.arrays import Array, Integers
 
-Estimator: TypeAlias = Callable[[Array, Array, Array | None, int], float]
-"""(x, y, given, k) to nats, for finite, tie-free samples shaped (rows, columns)."""
+Estimator: TypeAlias = Callable[[Sample, Sample, Array | None, int], float]
+"""(x, y, given, k) to nats."""
 
 
 def ceiling(rows: int, k: int = 3) -> float:
@@ -23,28 +24,28 @@ def ceiling(rows: int, k: int = 3) -> float:
     return float(digamma(rows) - digamma(k + 1))
 
 
-def ksg(x: Array, y: Array, given: Array | None, k: int) -> float:
+def ksg(x: Sample, y: Sample, given: Array | None, k: int) -> float:
     """Equation 8 of Kraskov et al., or its conditional form by Frenzel and Pompe (2007)."""
-    rows = len(x)
+    rows = len(x.values)
     psi = _digammas(rows)
-    if given is None and x.shape[1] == y.shape[1] == 1:
-        in_x, in_y = plane.marginal_counts(x.ravel(), y.ravel(), k)
+    if given is None and x.values.shape[1] == y.values.shape[1] == 1:
+        in_x, in_y = plane.marginal_counts(x, y, k)
         return float(psi[k] + psi[rows] - psi[in_x].mean() - psi[in_y].mean())
     condition = [] if given is None else [given]
-    radii = line.as_in_npeet(tree.neighbour_radii(np.hstack([x, y, *condition]), k))
-    in_x, in_y = (_counts(np.hstack([side, *condition]), radii) for side in (x, y))
+    radii = line.as_in_npeet(tree.neighbour_radii(np.hstack([x.values, y.values, *condition]), k))
+    in_x, in_y = (_counts(np.hstack([side.values, *condition]), radii) for side in (x, y))
     whole = psi[rows] if given is None else psi[_counts(given, radii)].mean()
     return float(psi[k] + whole - psi[in_x].mean() - psi[in_y].mean())
 
 
-def npeet(x: Array, y: Array, given: Array | None, k: int) -> float:
+def npeet(x: Sample, y: Sample, given: Array | None, k: int) -> float:
     """The same estimate from NPEET, with its jitter seeded and NumPy's global state restored."""
     import npeet_plus
 
     state = np.random.get_state()  # noqa: NPY002
     np.random.seed(0)  # noqa: NPY002
     try:
-        return float(npeet_plus.mi(x, y, z=given, k=k, base=np.e))
+        return float(npeet_plus.mi(x.values, y.values, z=given, k=k, base=np.e))
     finally:
         np.random.set_state(state)  # noqa: NPY002
 

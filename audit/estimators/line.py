@@ -8,12 +8,14 @@ from mechanisms.arrays import Array, Integers
 _BITS = 11
 
 
-def ordered(values: Array) -> tuple[Integers, Array]:
-    """The order that sorts finite values, and the sorted values."""
-    values = np.ascontiguousarray(values)
-    low, high = float(values.min()), float(values.max())
-    if 1e-290 < high - low < 1e290:
-        order = _roughly_ordered(values, low, high, 2 if len(values) < 2**18 else 3)
+def ordered(values: Array, rough: Integers | None = None) -> tuple[Integers, Array]:
+    """The order that sorts finite values, and the sorted values. A `rough` one saves time."""
+    values, order = np.ascontiguousarray(values), None if rough is None else rough.copy()
+    if order is None:
+        low, high = float(values.min()), float(values.max())
+        if 1e-290 < high - low < 1e290:
+            order = _roughly_ordered(values, low, high, 2 if len(values) < 2**18 else 3)
+    if order is not None:
         ascending = values[order]
         if _mend(order, ascending):
             return order, ascending

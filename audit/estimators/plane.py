@@ -6,19 +6,20 @@ import numpy as np
 
 from audit.estimators.compiling import kernel
 from audit.estimators.line import as_in_npeet, count_sorted, ordered
+from audit.estimators.samples import Sample
 from mechanisms.arrays import Array, Integers
 
 _WINDOW = 14
 """How many points on each side, in its own strip, every point is compared with at once."""
 
 
-def marginal_counts(x: Array, y: Array, k: int) -> tuple[Integers, Integers]:
+def marginal_counts(x_sample: Sample, y_sample: Sample, k: int) -> tuple[Integers, Integers]:
     """For each point, how many lie strictly nearer in x, and in y, than its k-th neighbour.
 
     Counts include the point itself, and come in no particular order.
     """
-    (by_x, xs), (by_y, ys) = ordered(x), ordered(y)
-    width, quarter = int(3 * math.sqrt(len(x) * k)) + 1, len(x) // 4
+    (by_x, xs), (by_y, ys) = (ordered(s.values.ravel(), s.order) for s in (x_sample, y_sample))
+    width, quarter = int(3 * math.sqrt(len(xs) * k)) + 1, len(xs) // 4
     # Strips across the wider variable are wider, so fewer points are near an edge.
     if xs[-1 - quarter] - xs[quarter] >= ys[-1 - quarter] - ys[quarter]:
         in_x, in_y = _radii(xs, ys, by_x, by_y, k, width)

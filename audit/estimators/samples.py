@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from audit.estimators import line
-from mechanisms.arrays import Array
+from mechanisms.arrays import Array, Integers
 from mechanisms.randomness import stream
 
 
@@ -17,10 +17,12 @@ class Sample:
     Attributes:
         values: Shaped (rows, columns). A constant variable has no columns.
         tied: The original rows if every column had ties, which is when rows can repeat.
+        order: For one column, an order that all but sorts it.
     """
 
     values: Array
     tied: Array | None
+    order: Integers | None = None
 
     def entropy(self) -> float | None:
         """The entropy in nats of a variable with few distinct values; None for any other."""
@@ -66,9 +68,9 @@ def prepare(name: str, table: Array, standardize: bool) -> Sample:
     asinh: one outlier would inflate a standard deviation and hide the dependence in the rest.
     """
     rows = len(table)
-    columns, all_tied = [], True
+    columns, all_tied, order = [], True, None
     for position, column in enumerate(table.T):
-        ordered = line.ordered(column)[1]
+        ranking, ordered = line.ordered(column)
         if ordered[0] == ordered[-1]:
             continue
         has_ties = bool((ordered[1:] == ordered[:-1]).any())
@@ -86,5 +88,6 @@ def prepare(name: str, table: Array, standardize: bool) -> Sample:
             size = 1e-10 * (np.abs(column) + (1.0 if standardize else spread))
             column = column + size * stream(0, "jitter", name, position).standard_normal(rows)
         columns.append(column)
+        order = None if has_ties or len(columns) > 1 else ranking
     values = np.array(columns).reshape(len(columns), rows).T
-    return Sample(values, table if all_tied else None)
+    return Sample(values, table if all_tied else None, order)

@@ -70,6 +70,7 @@ def _after_divergence(plan: Plan, result: Result) -> Result:
         "leakage": unknown or None,
         "worst_coalitions": None,
         "accuracy": None,
+        "cost": None,
         "sensitivity": sensitivity if sensitivity and sensitivity.holds is False else None,
         "epsilon": epsilon if epsilon and epsilon.verdict == "refuted" else None,
     }

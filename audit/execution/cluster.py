@@ -33,10 +33,7 @@ def connected(address: str) -> Iterator[Any]:
         ) from None
     if not address.strip():
         raise InputError("--scheduler needs an address, such as tcp://host:8786")
-    log = logging.getLogger("distributed")  # it prints tracebacks for what we report in a line
-    level = log.level
-    log.setLevel(logging.CRITICAL)
-    try:
+    with _quiet("distributed"), _quiet("distributed.client"):
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
@@ -47,6 +44,16 @@ def connected(address: str) -> Iterator[Any]:
             yield client
         finally:
             client.close(timeout=_CONNECT_SECONDS)
+
+
+@contextmanager
+def _quiet(logger: str) -> Iterator[None]:
+    """Dask logs tracebacks for what we report in a line."""
+    log = logging.getLogger(logger)
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        yield
     finally:
         log.setLevel(level)
 

@@ -126,8 +126,8 @@ def perform_packed(packed: bytes, call: Call, with_modules: bool = False) -> lis
 
 def perform(plan: Plan, call: Call) -> list[bytes]:
     """One thread for each unit, so that sums are taken in one order however many cores run."""
-    import sklearn  # noqa: F401 (its thread pool must be loaded before it can be limited)
-
+    if os.environ.get("OMP_NUM_THREADS") != "1":
+        import sklearn  # noqa: F401 (its thread pool must be loaded before it can be limited)
     place, work, inputs = call
     try:
         with threadpool_limits(1):

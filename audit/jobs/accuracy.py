@@ -16,6 +16,8 @@ from reports.results import Cost
 def accuracy(plan: Plan, row: Row, shelf: Shelf, part: Part) -> Stages:
     """The job."""
     sizes = blocks_of(plan.scenario.trials, row.width)
+    if len(sizes) == 1 and "leakage" in plan.scenario.checks:
+        sizes = []  # that job's run gives the residuals too
     blocks = [
         Unit(numbered("accuracy", block, len(sizes)), partial(_block, block=block, trials=size))
         for block, size in enumerate(sizes)
@@ -23,10 +25,11 @@ def accuracy(plan: Plan, row: Row, shelf: Shelf, part: Part) -> Stages:
     costed = [Unit("cost", _cost)] if "cost" in plan.scenario.checks else []
     yield [*blocks, *costed, Unit("conduct", _caveats)]
     part.fields["caveats"] = shelf.read("conduct", list[str])
-    measured = (shelf.read(unit.name, Residuals) for unit in blocks)
-    part.fields["accuracy"] = judge_accuracy(
-        row.mechanism, row.setting, measured, plan.scenario.stop_below
-    )
+    if blocks:
+        measured = (shelf.read(unit.name, Residuals) for unit in blocks)
+        part.fields["accuracy"] = judge_accuracy(
+            row.mechanism, row.setting, measured, plan.scenario.stop_below
+        )
     if costed:
         part.fields["cost"] = shelf.read("cost", Cost)
 

@@ -18,7 +18,8 @@ def checks_of(plan: Plan) -> list[tuple[int, Job]]:
         or any(row.calibration for row in plan.rows),
         accuracy.accuracy: True,
     }
-    return [(place, job) for job in wanted if wanted[job] for place in range(len(plan.rows))]
+    places = sorted(range(len(plan.rows)), key=lambda place: -plan.rows[place].width)
+    return [(place, job) for job in wanted if wanted[job] for place in places]
 
 
 def long_units(plan: Plan) -> int:

@@ -1,10 +1,12 @@
 """A row's leakage: one unit if its trials fit in one block, and three stages if they do not."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 from attacks.catalog import name_of
+from audit.checks.accuracy import ResidualLog, Residuals, judge_accuracy
 from audit.execution.packing import Pieces, unpack
 from audit.execution.store import Shelf
 from audit.jobs.job import Part, Stages, Unit, numbered
@@ -12,9 +14,18 @@ from audit.leakage.gathering import Marks, Notebook, Notes, enter_marks, marks_o
 from audit.leakage.running import Study, fill_cards
 from audit.leakage.scoring import Card, Cell, Scorecard
 from audit.leakage.surveys import map_leaks, sweep_coalitions
-from audit.leakage.table import OPTIMUM, bulk_cells, entries_of, guess_from_optimum
+from audit.leakage.table import (
+    OPTIMUM,
+    attack_ciphertexts,
+    both_samples,
+    bulk_cells,
+    guess_from_optimum,
+    keyless_cells,
+    reads_optimum,
+)
 from audit.scenarios.plan import Plan, Row
 from audit.scenarios.sizes import blocks_of
+from mechanisms.arrays import Array
 from reports.results import Leakage, LeakMap, WorstCoalition
 
 _GUESSES_IN_A_SHARE = 500_000
@@ -22,10 +33,14 @@ _GUESSES_IN_A_SHARE = 500_000
 
 @dataclass(frozen=True)
 class Leaks:
-    """The figures of every attack, and what the optimum alone tells each coalition."""
+    """The figures of every attack, and what the optimum alone tells each coalition.
+
+    A run that is not split gives its residuals too.
+    """
 
     entries: list[Leakage]
     from_optimum: list[Leakage]
+    residuals: Residuals | None = None
 
 
 def blocks(plan: Plan, row: Row) -> list[int]:
@@ -38,12 +53,20 @@ def blocks(plan: Plan, row: Row) -> list[int]:
 
 def leakage(plan: Plan, row: Row, shelf: Shelf, part: Part) -> Stages:
     """The job."""
+    cells = _cells(plan, row)
+    sealed = [Unit("ciphertexts", _ciphertexts)] if keyless_cells(_study(plan, row), cells) else []
     if len(blocks(plan, row)) == 1 or shelf.has("leakage"):
-        yield [Unit("leakage", _at_once)]
+        yield [Unit("leakage", _at_once), *sealed]
     else:
         yield from _in_blocks(plan, row, shelf)
+        yield sealed
     found = shelf.read("leakage", Leaks)
-    part.fields["leakage"] = found.entries
+    small = shelf.read("ciphertexts", list[Leakage]) if sealed else []
+    part.fields["leakage"] = both_samples(cells, found.entries, small)
+    if found.residuals:
+        part.fields["accuracy"] = judge_accuracy(
+            row.mechanism, row.setting, [found.residuals], plan.scenario.stop_below
+        )
     for adversary, threat in row.threats.items():
         own = [entry for entry in found.from_optimum if entry.threat == threat.label]
         part.by_threat[adversary] = {"from_optimum": own}
@@ -85,20 +108,22 @@ def _scorecards(plan: Plan, row: Row) -> list[Scorecard]:
     return [Scorecard(cell, meter, study.secrets) for cell in _cells(plan, row) * 2]
 
 
-def _fill(study: Study, cards: list[Card]) -> None:
+def _fill(study: Study, cards: list[Card], watch: Callable[[Array], None] | None = None) -> None:
     attacked, others = cards[: len(cards) // 2], cards[len(cards) // 2 :]
     bulk = bulk_cells(study, [card.cell for card in attacked])
-    if bulk:
-        fill_cards(study, [card for card in attacked if card.cell in bulk])
+    fill_cards(study, [card for card in attacked if card.cell in bulk], watch)
     for card in others:
-        if card.cell.adversary.members:
+        if reads_optimum(study, card.cell):
             guess_from_optimum(study, card)
 
 
 def _at_once(plan: Plan, row: Row) -> Leaks:
-    cards = _scorecards(plan, row)
-    _fill(_study(plan, row), [*cards])
-    return _leaks(plan, row, cards)
+    study, cards = _study(plan, row), _scorecards(plan, row)
+    log = ResidualLog(
+        row.setting, study.trials, study.iterations, study.seed, plan.scenario.stop_below
+    )
+    _fill(study, [*cards], log.add)
+    return replace(_leaks(plan, row, cards), residuals=log.residuals())
 
 
 def _attack(plan: Plan, row: Row, block: int, shares: int) -> Pieces:
@@ -125,15 +150,16 @@ def _leaks(plan: Plan, row: Row, cards: list[Scorecard]) -> Leaks:
         card.arrange([*map(name_of, study.attacks), OPTIMUM])
     bulk = bulk_cells(study, cells)
     attacked = [card for card in cards[: len(cells)] if card.cell in bulk]
-    return Leaks(
-        entries_of(study, cells, attacked, confidence),
-        [
-            entry.without_values()
-            for card in cards[len(cells) :]
-            if card.cell.adversary.members
-            for entry in card.entries(study.trials, study.iterations, confidence)
-        ],
+    coalitions = [card for card in cards[len(cells) :] if reads_optimum(study, card.cell)]
+    entries, from_optimum = (
+        [e for card in own for e in card.entries(study.trials, study.iterations, confidence)]
+        for own in (attacked, coalitions)
     )
+    return Leaks(entries, [entry.without_values() for entry in from_optimum])
+
+
+def _ciphertexts(plan: Plan, row: Row) -> list[Leakage]:
+    return attack_ciphertexts(_study(plan, row), _cells(plan, row), plan.scenario.confidence)
 
 
 def leak_map(plan: Plan, row: Row, shelf: Shelf, part: Part) -> Stages:

@@ -1,7 +1,7 @@
 """One simulation, read by many attacks, with its secrets kept apart for the scorer."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -61,12 +61,14 @@ class Feed:
         encryption: Encryption | None = None,
         block: int = 0,
         look_back: int | None = None,
+        watch: Callable[[Array], None] | None = None,
     ) -> None:
         self._mechanism, self._setting, self._iterations = mechanism, setting, iterations
         self._seed, self._look_back = seed, look_back or iterations
         seed = block_seed(seed, block)  # the adversary keeps one seed, and so one prior
         self._costs, self._start = setting.draw(seed, trials)
         self._process = launch(mechanism, setting, self._costs, self._start, seed, encryption)
+        self._watch = watch
         self._targets = sorted(set(targets))
         self._data = self._costs.gradient(np.zeros_like(self._start))
         self._gradients: dict[int, list[Array]] = {}
@@ -104,10 +106,12 @@ class Feed:
             step = self._process.advance()
         except Exception as error:
             raise RunFailed(error) from None
+        if self._watch:
+            self._watch(step.state)
         # An iteration that takes no gradient is judged by the gradient at its state.
         taken = [e.gradient for e in step.evaluations] or [self._costs.gradient(step.state)]
         self._gradients[step.iteration] = kept = [g[:, self._targets] for g in taken]
-        fitting = max(_KEPT_BYTES // sum(g.nbytes for g in kept), 4)
+        fitting = max(_KEPT_BYTES // (1 + sum(g.nbytes for g in kept)), 4)
         old = step.iteration - min(fitting, self._look_back)
         if old not in checkpoints(self._iterations):
             self._gradients.pop(old, None)

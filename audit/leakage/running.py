@@ -1,7 +1,7 @@
 """Runs every attack of every adversary on one simulation."""
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from audit.estimators.ksg import ESTIMATORS
 from audit.estimators.m_nmi import Meter
 from audit.leakage.feed import Feed, Reader, RunFailed
 from audit.leakage.scoring import Card, Cell, Scorecard
+from mechanisms.arrays import Array
 from mechanisms.encryption.sealed import Encryption
 from mechanisms.errors import DivergedError, InputError, blame
 from mechanisms.mechanism import Mechanism
@@ -54,8 +55,13 @@ def run_attacks(study: Study, cells: Sequence[Cell]) -> list[Scorecard]:
     return cards
 
 
-def fill_cards(study: Study, cards: Sequence[Card]) -> None:
-    """The attack that has read least goes next, so little is ever buffered."""
+def fill_cards(
+    study: Study, cards: Sequence[Card], watch: Callable[[Array], None] | None = None
+) -> None:
+    """The attack that has read least goes next, so little is ever buffered.
+
+    `watch` is shown every state of the run, which saves running it again.
+    """
     feed = Feed(
         study.mechanism,
         study.setting,
@@ -66,6 +72,7 @@ def fill_cards(study: Study, cards: Sequence[Card]) -> None:
         encryption=study.encryption,
         block=study.block,
         look_back=None if any(attack not in ATTACKS for attack in study.attacks) else _LOOK_BACK,
+        watch=watch,
     )
     turns: list[_Turn] = []
     for card in cards:
@@ -82,6 +89,8 @@ def fill_cards(study: Study, cards: Sequence[Card]) -> None:
             else:
                 feed.readers.remove(turns[place].reader)
                 turns[place].reader.waiting.clear()
+        while watch and feed.advance():
+            pass
     except RunFailed as failure:
         raise failure.error from failure.error.__cause__
 

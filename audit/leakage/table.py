@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from attacks.learned import Learned
 from audit.leakage.running import Study, run_attacks
-from audit.leakage.scoring import Card, Cell, Scorecard
+from audit.leakage.scoring import Card, Cell
 from mechanisms.encryption.sealed import Encryption
 from mechanisms.randomness import block_seed
 from mechanisms.simulation import launch
@@ -20,49 +21,48 @@ _CIPHERTEXTS = 60_000
 """Real encryption is slow, so its sample has as many iterations as fit in this many entries."""
 
 
-def measure_leakage(study: Study, cells: Sequence[Cell], confidence: float) -> list[Leakage]:
-    """Every attack's figure for every cell, from one simulation of all the trials."""
-    bulk = bulk_cells(study, cells)
-    return entries_of(study, cells, run_attacks(study, bulk) if bulk else [], confidence)
-
-
 def bulk_cells(study: Study, cells: Sequence[Cell]) -> list[Cell]:
     """The cells whose adversary can read something without the real ciphertexts."""
-    sample = _first_messages(study)
-    if any(m.readers == "anyone" for m in sample) or not any(m.entry_bytes > 8 for m in sample):
-        return list(cells)
-    return [cell for cell in cells if cell.adversary.members]
+    keyless = keyless_cells(study, cells)
+    some_open = any(message.readers == "anyone" for message in _first_messages(study))
+    return [cell for cell in cells if some_open or cell not in keyless]
 
 
-def entries_of(
-    study: Study, cells: Sequence[Cell], cards: Sequence[Scorecard], confidence: float
+def keyless_cells(study: Study, cells: Sequence[Cell]) -> list[Cell]:
+    """Where a mechanism encrypts, the cells whose adversary holds no key."""
+    return [cell for cell in cells if not cell.adversary.members] if _sealed(study) else []
+
+
+def attack_ciphertexts(study: Study, cells: Sequence[Cell], confidence: float) -> list[Leakage]:
+    """Every attack's figure for the keyless cells, from real ciphertexts on a smaller sample."""
+    trials = min(study.trials, CIPHERTEXT_TRIALS)
+    each_iteration = trials * sum(message.values[0].size for message in _sealed(study))
+    small = replace(
+        study,
+        trials=trials,
+        iterations=min(study.iterations, max(_CIPHERTEXTS // each_iteration, 2)),
+        encryption=Encryption(study.seed, CIPHERTEXT_KEY_BITS),
+    )
+    return [
+        entry.model_copy(update={"key_bits": CIPHERTEXT_KEY_BITS})
+        for card in run_attacks(small, keyless_cells(study, cells))
+        for entry in card.entries(small.trials, small.iterations, confidence)
+    ]
+
+
+def both_samples(
+    cells: Sequence[Cell], bulk: Sequence[Leakage], sealed: Sequence[Leakage]
 ) -> list[Leakage]:
-    """The figures of the bulk cells' cards.
+    """The figures from the full sample and from the ciphertexts, cell by cell."""
+    found = []
+    for cell in cells:
+        own = [[entry for entry in part if entry.threat == cell.label] for part in (bulk, sealed)]
+        found += _merged(*own) if all(own) else own[0] + own[1]
+    return found
 
-    Where a mechanism encrypts, an adversary with no key is also given real ciphertexts, on a
-    smaller sample.
-    """
-    sealed = [m for m in _first_messages(study) if m.entry_bytes > 8]
-    keyless = [cell for cell in cells if sealed and not cell.adversary.members]
-    found = {cell: list[Leakage]() for cell in cells}
-    for card in cards:
-        found[card.cell] += card.entries(study.trials, study.iterations, confidence)
-    if keyless:
-        trials = min(study.trials, CIPHERTEXT_TRIALS)
-        each_iteration = trials * sum(message.values[0].size for message in sealed)
-        small = replace(
-            study,
-            trials=trials,
-            iterations=min(study.iterations, max(_CIPHERTEXTS // each_iteration, 2)),
-            encryption=Encryption(study.seed, CIPHERTEXT_KEY_BITS),
-        )
-        for card in run_attacks(small, keyless):
-            entries = [
-                entry.model_copy(update={"key_bits": CIPHERTEXT_KEY_BITS})
-                for entry in card.entries(small.trials, small.iterations, confidence)
-            ]
-            found[card.cell] = _merged(found[card.cell], entries)
-    return [entry for cell in cells for entry in found[cell]]
+
+def _sealed(study: Study) -> list[Message]:
+    return [message for message in _first_messages(study) if message.entry_bytes > 8]
 
 
 def _first_messages(study: Study) -> tuple[Message, ...]:
@@ -72,8 +72,6 @@ def _first_messages(study: Study) -> tuple[Message, ...]:
 
 def _merged(bulk: list[Leakage], sealed: list[Leakage]) -> list[Leakage]:
     """Both samples' entries, with one strongest for each secret: the furthest above its floor."""
-    if not bulk:
-        return sealed
     named = [e.model_copy(update={"attack": f"{e.attack} on ciphertexts"}) for e in sealed]
     leaders = sorted(
         (entry for entry in bulk + named if entry.strongest),
@@ -81,6 +79,11 @@ def _merged(bulk: list[Leakage], sealed: list[Leakage]) -> list[Leakage]:
     )
     winners = {entry.secret: entry for entry in leaders}
     return [e.model_copy(update={"strongest": e is winners[e.secret]}) for e in bulk + named]
+
+
+def reads_optimum(study: Study, cell: Cell) -> bool:
+    """That is for coalitions. It takes a regressor, so it is left out when `learned` is."""
+    return bool(cell.adversary.members) and Learned() in study.attacks
 
 
 def guess_from_optimum(study: Study, card: Card) -> None:

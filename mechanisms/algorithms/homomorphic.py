@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from mechanisms.algorithms.dgd import HarmonicSchedule
-from mechanisms.arrays import Array
+from mechanisms.arrays import Array, trials_innermost
 from mechanisms.encryption.sealed import to_fixed_point
 from mechanisms.errors import InputError, require_between
 from mechanisms.networks.network import Network
@@ -53,7 +53,7 @@ class Homomorphic(HarmonicSchedule):
         for k in count(1):
             fixed = to_fixed_point(x, STATE_BITS)
             own, other = fixed[:, network.senders], fixed[:, network.receivers]
-            b = to_fixed_point(run.rng.uniform(low, high, own.shape), WEIGHT_BITS)
+            b = to_fixed_point(trials_innermost(run.rng.uniform(low, high, own.shape)), WEIGHT_BITS)
             run.keep("b", b / 2**WEIGHT_BITS)
             query = run.send_encrypted("query", -own, key_bits=self.key_bits)
             reply = run.reply_encrypted("reply", (query + other) * b[:, network.reverse])

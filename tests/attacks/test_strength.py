@@ -8,9 +8,8 @@ import pytest
 import audit
 from attacks.adversary import EAVESDROPPER
 from attacks.whole_trace.shadowed import WholeTrace
-from audit.leakage.running import Study
+from audit.leakage.running import Study, run_attacks
 from audit.leakage.scoring import Cell
-from audit.leakage.table import measure_leakage
 from mechanisms import Algorithm1, Gaussian, Mechanism
 from mechanisms.encryption.paillier import KeyPair
 from mechanisms.problems.sensor_fusion import SensorFusion
@@ -121,7 +120,8 @@ class GaussianDescent(Mechanism):
 def test_whole_trace_meets_the_closed_form_optimum_of_a_linear_gaussian_case(setting):
     world = replace(setting(), problem=KnownSensors())
     study = Study(GaussianDescent(), world, 5000, 30, 0, [WholeTrace()], ("data",))
-    (entry,) = measure_leakage(study, [Cell(EAVESDROPPER, 0)], 0.95)
+    (card,) = run_attacks(study, [Cell(EAVESDROPPER, 0)])
+    (entry,) = card.entries(study.trials, study.iterations, 0.95)
     gain = 1 + 4 * sum(
         (0.1 / (0.02 * k)) ** 2 for k in range(2, 31)
     )  # prior over posterior variance
