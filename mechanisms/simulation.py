@@ -1,7 +1,7 @@
 """Drives a mechanism's generator, and turns what it does into a trace."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import GeneratorType
 
 import numpy as np
@@ -11,7 +11,9 @@ from mechanisms.encryption.sealed import Encryption
 from mechanisms.errors import DivergedError, EndedError, InputError, blame
 from mechanisms.mechanism import Claim, Mechanism
 from mechanisms.networks.network import Network
+from mechanisms.problems.neural.learning import Learning
 from mechanisms.problems.problem import Costs, Problem
+from mechanisms.problems.sensor_fusion import SensorFusion
 from mechanisms.randomness import stream
 from mechanisms.run import Channel, Log, Run, checked
 from mechanisms.trace import Outgoing, Step
@@ -29,11 +31,19 @@ class Setting:
     delta: float
     noise_factor: float = 1.0
 
+    def cheapened(self) -> "Setting":
+        """With sensor fusion in place of a neural network, for trying a mechanism out."""
+        return (
+            replace(self, problem=SensorFusion(2)) if isinstance(self.problem, Learning) else self
+        )
+
     def draw(self, seed: int, trials: int) -> tuple[Costs, Array]:
-        """Costs, and a start x(0) ~ N(0, I), for each trial."""
+        """Costs, and a start for each trial: the problem's own, or x(0) ~ N(0, I)."""
         agents = self.network.size
         costs = self.problem.draw(stream(seed, "costs"), trials, agents)
         shape = (trials, agents, self.problem.dimension)
+        if self.problem.start is not None:
+            return costs, np.broadcast_to(self.problem.start, shape)
         return costs, stream(seed, "start").standard_normal(shape)
 
 
@@ -162,7 +172,7 @@ def launch(
         mechanism,
         setting,
         start=start,
-        gradient=costs.gradient,
+        gradient=costs.oracle(),
         channel=noisy_channel(stream(seed, "noise")),
         rng=stream(seed, "own"),
         encryption=encryption,

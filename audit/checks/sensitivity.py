@@ -43,9 +43,11 @@ def check_sensitivity(search: Search, claim: Claim, chosen: Sequence[Pair]) -> S
     if search.conduct.unseeded or (reason and holds):
         holds, first_violation = None, None
     smoothness = Contest(setting, [search.replayed[0].pair], search.seed).smoothness
-    predicted = search.mechanism.predict_sensitivity(
-        setting.delta, setting.network, smoothness, iterations
-    )
+    predicted = None
+    if math.isfinite(smoothness):
+        predicted = search.mechanism.predict_sensitivity(
+            setting.delta, setting.network, smoothness, iterations
+        )
     return Sensitivity(
         measured=measured.tolist(),
         bound=None if bound is None else bound.tolist(),

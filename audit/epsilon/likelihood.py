@@ -67,12 +67,13 @@ def _message_loss(gap: Gap) -> Array:
     loss = np.zeros(len(differs))
     for row in np.flatnonzero(differs.any(axis=(0, 2))).tolist():
         with np.errstate(all="ignore"):
-            ratio = _log_density(gap.sent, row) - _log_density(gap.other, row)
+            ratio = log_density(gap.sent, row) - log_density(gap.other, row)
         loss += np.where(differs[:, row], np.clip(ratio, -1e100, 1e100), 0.0).sum(axis=1)
     return loss
 
 
-def _log_density(message: Message, row: int) -> Array:
+def log_density(message: Message, row: int) -> Array:
+    """Of each entry in one row, as it arrived."""
     error = message.values[:, row] - message.mean[:, row]
     scale = np.broadcast_to(message.noise.scale if message.noise else 0.0, message.mean.shape)
     density = np.zeros(1)

@@ -10,6 +10,7 @@ from audit.replay.conduct import Conduct
 from audit.replay.search import Search
 from mechanisms.errors import DivergedError, InputError
 from mechanisms.mechanism import Claim
+from mechanisms.problems.neural.learning import Learning
 from reports.results import Epsilon
 
 _MIXED = "No attack was run, because its bound needs independent trials."
@@ -34,9 +35,17 @@ class Case:
 
 def open_case(search: Search, claim: Claim, trials: int) -> Case:
     """Judge by replay, and choose the attack."""
-    worst = judge_by_replay(search, claim.dp_delta)
+    neural = isinstance(search.setting.problem, Learning)
+    worst = judge_by_replay(search, claim.dp_delta, with_curve=not neural)
     notes, test, unsampled = [], None, None
-    if search.conduct.mixes_trials:
+    if neural and worst.epsilon is None and claim.epsilon is not None:
+        raise InputError(
+            f"this claim cannot be checked on a neural network. Replay cannot judge it: "
+            f"{worst.details.explanation}. Verify it without images, where an attack can"
+        )
+    if neural:
+        notes.append("No attack on ε was run, because each of its trials would train a network.")
+    elif search.conduct.mixes_trials:
         notes.append(_MIXED)
     elif not (worst.exact or any(r.ledger.anything_open for r in search.replayed)):
         notes.append("No attack on ε was run, because an eavesdropper can read no message.")

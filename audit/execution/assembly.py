@@ -11,9 +11,10 @@ from audit.scenarios.plan import Plan, Row
 from audit.scenarios.saving import resolved
 from mechanisms.networks.network import Network
 from mechanisms.problems.empirical import Empirical
+from mechanisms.problems.neural.learning import Learning
 from mechanisms.simulation import read_claim
 from reports.findings.summary import findings_of
-from reports.results import DataSummary, Graph, Leakage, Report, Result
+from reports.results import Conditions, DataSummary, Graph, ImageSummary, Leakage, Report, Result
 
 
 def assemble_result(plan: Plan, row: Row, parts: Sequence[Part]) -> Result:
@@ -32,7 +33,7 @@ def assemble_result(plan: Plan, row: Row, parts: Sequence[Part]) -> Result:
         threats.append(threat.model_copy(update=found))
     if plan.scenario.data and not plan.scenario.data.show_values and "leakage" in fields:
         fields["leakage"] = [entry.without_values() for entry in fields["leakage"]]
-    claim = read_claim(row.mechanism, plan.scenario.delta)
+    claim = read_claim(row.mechanism, row.setting.delta)
     result = Result(
         mechanism=row.spec.name,
         label=row.label,
@@ -45,6 +46,7 @@ def assemble_result(plan: Plan, row: Row, parts: Sequence[Part]) -> Result:
         needs_honest_neighbour=row.mechanism.needs_honest_neighbour,
         threats=threats,
         published=row.spec.published,
+        conditions=_conditions(plan, row),
         **fields,
     )
     return _after_divergence(plan, result) if result.diverged else result
@@ -71,6 +73,8 @@ def _after_divergence(plan: Plan, result: Result) -> Result:
         "worst_coalitions": None,
         "accuracy": None,
         "cost": None,
+        "real_changes": None,
+        "inversions": None,
         "sensitivity": sensitivity if sensitivity and sensitivity.holds is False else None,
         "epsilon": epsilon if epsilon and epsilon.verdict == "refuted" else None,
     }
@@ -92,9 +96,10 @@ def assemble_report(
         delta=scenario.delta,
         confidence=scenario.confidence,
         scenario=resolved(plan).model_dump(mode="json"),
-        source="data" if scenario.data else "simulation",
+        source="images" if scenario.images else "data" if scenario.data else "simulation",
+        images=_images(plan),
         data=_summary(plan),
-        versions=versions(),
+        versions=versions("torch") if scenario.images else versions(),
         network=graph_of(network, scenario.network or "", plan.target),
         results=results,
     )
@@ -110,6 +115,31 @@ def graph_of(network: Network, name: str, target: int) -> Graph:
         edges=[(a, b) for a, b in ends if a < b],
         target=network.labels[target],
         notes=list(network.notes),
+    )
+
+
+def _conditions(plan: Plan, row: Row) -> Conditions | None:
+    if not isinstance(problem := row.setting.problem, Learning):
+        return None
+    return Conditions(
+        network=row.spec.network or plan.scenario.network or "",
+        delta=row.setting.delta,
+        clipped=problem.clip is not None,
+    )
+
+
+def _images(plan: Plan) -> ImageSummary | None:
+    problem, spec = plan.setting.problem, plan.scenario.images
+    if spec is None or not isinstance(problem, Learning):
+        return None
+    first, second = spec.channels
+    return ImageSummary(
+        model=f"a CNN of {first} and {second} channels" if spec.model == "cnn" else spec.model,
+        weights=problem.dimension,
+        train=len(problem.train.labels),
+        test=len(problem.test.labels),
+        classes=problem.classes,
+        batch=problem.batch,
     )
 
 

@@ -61,9 +61,9 @@ class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
             return (
                 repr((value.shape, value.dtype)).encode() + hashlib.sha256(value.tobytes()).digest()
             )
-        if type(value).__module__ == "torch.storage":  # it would be written under its address
-            storage: Any = value
-            return hashlib.sha256(repr(storage.tolist()).encode()).digest()
+        if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
+            numbers = self.persistent_id(value.detach().cpu().double().numpy())
+            return repr((numbers, value.requires_grad)).encode()  # it would be named by its address
         return None
 
     def reducer_override(self, value: object) -> Any:

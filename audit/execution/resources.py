@@ -8,6 +8,7 @@ from audit.scenarios.plan import Plan
 from audit.scenarios.sizes import blocks_of, physical_memory
 from mechanisms.errors import InputError
 
+_ENTRIES_FOR_TORCH = 400_000
 _ARRAYS = 200
 """About how many arrays of a block's size a run and all its attacks' shadows hold at once."""
 
@@ -20,6 +21,9 @@ def local_workers(plan: Plan, jobs: int | None) -> int:
         entries = max(
             blocks_of(plan.scenario.trials, row.width)[0] * row.width for row in plan.rows
         )
+        if plan.scenario.images:  # these have no shadows, but hold torch and the images
+            agents = max(row.setting.network.size for row in plan.rows)
+            entries = _ENTRIES_FOR_TORCH + agents * plan.setting.problem.dimension // 4
         memory = physical_memory()
         fitting = memory // (400 * 2**20 + 8 * _ARRAYS * entries) if memory else loky.cpu_count()
         jobs = min(loky.cpu_count(), fitting)

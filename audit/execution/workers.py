@@ -124,13 +124,26 @@ def perform_packed(packed: bytes, call: Call, with_modules: bool = False) -> lis
                 del sys.modules[name]
 
 
+@contextmanager
+def _torch_on_one_thread() -> Iterator[None]:
+    if (torch := sys.modules.get("torch")) is None:
+        yield
+        return
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
 def perform(plan: Plan, call: Call) -> list[bytes]:
     """One thread for each unit, so that sums are taken in one order however many cores run."""
     if os.environ.get("OMP_NUM_THREADS") != "1":
         import sklearn  # noqa: F401 (its thread pool must be loaded before it can be limited)
     place, work, inputs = call
     try:
-        with threadpool_limits(1):
+        with threadpool_limits(1), _torch_on_one_thread():
             outcome = work(plan, plan.rows[place], *inputs)
     except DivergedError as error:
         outcome = error

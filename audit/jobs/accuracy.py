@@ -23,7 +23,7 @@ def accuracy(plan: Plan, row: Row, shelf: Shelf, part: Part) -> Stages:
         for block, size in enumerate(sizes)
     ]
     costed = [Unit("cost", _cost)] if "cost" in plan.scenario.checks else []
-    yield [*blocks, *costed, Unit("conduct", _caveats)]
+    yield [*blocks, *costed, Unit("conduct", caveats_of)]
     part.fields["caveats"] = shelf.read("conduct", list[str])
     if blocks:
         measured = (shelf.read(unit.name, Residuals) for unit in blocks)
@@ -41,7 +41,8 @@ def _block(plan: Plan, row: Row, block: int, trials: int) -> Residuals:
     )
 
 
-def _caveats(plan: Plan, row: Row) -> list[str]:
+def caveats_of(plan: Plan, row: Row) -> list[str]:
+    """What undermines its audit, and the conditions of its theory that it does not meet."""
     iterations, seed = plan.scenario.iterations, plan.scenario.seed
     caveats = examine(row.mechanism, row.setting, min(iterations, 50), seed).caveats()
     return caveats + list(row.mechanism.caveats(row.setting.network, iterations))

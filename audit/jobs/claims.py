@@ -17,6 +17,7 @@ from audit.replay.search import Search, Subject
 from audit.scenarios.plan import Plan, Row
 from mechanisms.errors import DivergedError
 from mechanisms.mechanism import Claim
+from mechanisms.problems.neural.learning import Learning
 from mechanisms.simulation import read_claim
 from reports.results import Sensitivity
 
@@ -74,8 +75,11 @@ def _claim(row: Row) -> Claim:
 
 def _replay(plan: Plan, row: Row) -> Replays:
     scenario, claim = plan.scenario, _claim(row)
-    pairs = adjacent_pairs(row.setting, scenario.pairs, scenario.search, scenario.seed)
-    search = Search(row.mechanism, row.setting, pairs, scenario.iterations, scenario.seed)
+    setting = row.setting
+    if isinstance(setting.problem, Learning):  # single precision would swamp a small δ
+        setting = replace(setting, problem=replace(setting.problem, precise=True))
+    pairs = adjacent_pairs(setting, scenario.pairs, scenario.search, scenario.seed)
+    search = Search(row.mechanism, setting, pairs, scenario.iterations, scenario.seed)
     sensitivity = None
     if "sensitivity" in scenario.checks:
         sensitivity = check_sensitivity(search, claim, scenario.pairs)

@@ -25,6 +25,8 @@ def export_log(plan: Plan, out: Path, suffix: str) -> list[Path]:
     The run is the one that an audit with the same settings attacks.
     """
     scenario, setting, labels = plan.scenario, plan.setting, np.array(plan.setting.network.labels)
+    if scenario.images:
+        raise InputError("a run on images cannot be exported: each weight would be a column")
     costs, start = setting.draw(scenario.seed, scenario.trials)
 
     def steps() -> Iterator[Step]:

@@ -53,7 +53,8 @@ class Conduct:
 
 
 def examine(mechanism: Mechanism, setting: Setting, iterations: int, seed: int) -> Conduct:
-    """Run the controls."""
+    """Run the controls. A neural network would make them slow, so a small problem stands in."""
+    setting = setting.cheapened()
     first, last = setting.network.labels[0], setting.network.labels[-1]
     pairs = [Pair(agent=first, instance=n) for n in (0, 0, 0, 0, 1, 2, 3)]
     pairs.append(Pair(agent=last, centred=True))

@@ -59,8 +59,8 @@ class Comparison:
     fork: str | None = None
 
 
-class _Fork(Interruption):
-    pass
+class Fork(Interruption):
+    """The two runs send different sequences of messages."""
 
 
 class Follower:
@@ -72,10 +72,10 @@ class Follower:
 
     def __call__(self, message: Outgoing) -> Array:
         if not self.waiting:
-            raise _Fork(f"only one of the two problems sends {message.name!r}")
+            raise Fork(f"only one of the two problems sends {message.name!r}")
         expected = self.waiting.pop(0)
         if expected.form != message.form:
-            raise _Fork(f"one problem sends {expected.name!r} where the other sends something else")
+            raise Fork(f"one problem sends {expected.name!r} where the other sends something else")
         return expected.values[self._trials]
 
 
@@ -103,7 +103,7 @@ class Lockstep:
         for k in range(1, iterations + extra + 1):
             try:
                 led, followed = self._advance(k > iterations)
-            except _Fork as fork:
+            except Fork as fork:
                 if k <= iterations:
                     yield Comparison(k, [], np.zeros((1, 1, 1)), allowance, str(fork))
                 return
@@ -135,9 +135,9 @@ class Lockstep:
         if len(ended) == 2 and not optional:
             raise ended[0]
         if ended:
-            raise _Fork("one problem stops where the other goes on")
+            raise Fork("one problem stops where the other goes on")
         if self._channel.waiting:
-            raise _Fork(f"only one of the two problems sends {self._channel.waiting[0].name!r}")
+            raise Fork(f"only one of the two problems sends {self._channel.waiting[0].name!r}")
         return steps[0], steps[1]
 
 
@@ -173,7 +173,7 @@ def steering_channel(contest: Contest, seed: int) -> Channel:
     """
     rng, network = stream(seed, "wander"), contest.setting.network
     # Many periods of the fastest wave, even after weights have shrunk it.
-    swing = 100 * contest.setting.delta / contest.convexity
+    swing = 100 * contest.setting.delta / (contest.convexity or 1.0)
 
     def deliver(message: Outgoing) -> Array:
         if message.noise is None or not contest.wander.any():
@@ -195,7 +195,7 @@ def side_of(
         mechanism,
         contest.setting,
         start=contest.start,
-        gradient=lambda x: contest.gradient(x, primed),
+        gradient=contest.oracle(primed),
         channel=channel,
         rng=stream(own_seed, "own"),
     )

@@ -1,7 +1,7 @@
 """The adjacent pairs that a replay searches, and the problems that they stand for."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Integers, trials_innermost
 from mechanisms.errors import InputError
+from mechanisms.problems.neural.learning import Learning
 from mechanisms.randomness import derive_seed, stream
 from mechanisms.simulation import Setting
 
@@ -45,7 +46,9 @@ class Contest:
         self.start: Array = np.where(centred, 0.0, starts[instances[each]])
         self._base = base.take(each)
         self._changed = None if changed is base else changed.take(each)
-        self._shift = trials_innermost(centred * self._base.gradient(np.zeros_like(self.start)))
+        self._shift: Array = np.zeros(1)
+        if centred.any():
+            self._shift = trials_innermost(centred * self._base.gradient(np.zeros_like(self.start)))
         self._share = centred / 2
         is_target = np.arange(setting.network.size) == self.targets[:, None]
         self._directions = trials_innermost(is_target[..., None] * directions[each, None])
@@ -54,8 +57,15 @@ class Contest:
 
     def gradient(self, x: Array, primed: bool | np.ndarray) -> Array:
         """The gradients of P′ where `primed`, which may be given for each trial, else of P."""
+        return self._moved(self._base.gradient(x), x, primed)
+
+    def oracle(self, primed: bool | np.ndarray) -> Callable[[Array], Array]:
+        """`gradient` for one run. Runs of P and of P′ get the same minibatches."""
+        base = self._base.oracle()
+        return lambda x: self._moved(base(x), x, primed)
+
+    def _moved(self, gradient: Array, x: Array, primed: bool | np.ndarray) -> Array:
         side = np.reshape(primed, (-1, 1, 1))
-        gradient = self._base.gradient(x)
         if self._changed is not None:
             gradient = np.where(side, self._changed.gradient(x), gradient)
         size = self.setting.delta * (side - self._share)
@@ -84,7 +94,9 @@ def is_adjacent(distance: float, delta: float) -> bool:
 def adjacent_pairs(setting: Setting, chosen: Sequence[Pair], search: bool, seed: int) -> list[Pair]:
     """Those of the user's pairs that are adjacent, and then the search's if it is wanted."""
     pairs = [
-        p for p in chosen if is_adjacent(Contest(setting, [p], seed).distance(), setting.delta)
+        p
+        for p in chosen
+        if not p.changes_data or is_adjacent(Contest(setting, [p], seed).distance(), setting.delta)
     ]
     pairs += search_pairs(setting, seed) if search else []
     if not pairs:
@@ -105,6 +117,9 @@ def search_pairs(setting: Setting, seed: int) -> list[Pair]:
     ]
     order = dict.fromkeys(int(agent) for agent in [*extremes, *rng.permutation(network.size)])
     targets = [network.labels[agent] for agent in list(order)[:_MOST_TARGETS]]
+    if isinstance(setting.problem, Learning):  # each pair costs two runs of training
+        few = [[1.0], [(-1.0) ** n for n in range(min(dimension, 64))]]
+        return [Pair(agent=a, direction=u) for a, u in zip(targets, few, strict=False)]
 
     axes = np.eye(dimension)[sorted({*range(min(dimension, 3)), dimension - 1})]
     mixed = [

@@ -8,7 +8,7 @@ from typing import Any
 
 from audit.scenarios.files import read_scenario
 from audit.scenarios.loading import split_reference
-from audit.scenarios.overrides import override
+from audit.scenarios.overrides import names_images, override
 from audit.scenarios.parameters import parameters_of
 from audit.scenarios.plan import Plan, make_plan
 from audit.scenarios.scenario import parse_scenario
@@ -37,9 +37,12 @@ def plan_scenario(name: str, settings: Mapping[str, Any]) -> tuple[Plan, list[st
         if is_network_file(settings.get("network", "")):
             settings["network"] = str(Path(settings["network"]).resolve())
         for key in ("file", "model"):
-            if Path(
-                (value := settings.get("data", {}).get(key, "")).rpartition(":")[0] or value
-            ).is_file():
+            if (
+                Path(
+                    (value := settings.get("data", {}).get(key, "")).rpartition(":")[0] or value
+                ).exists()
+                and value
+            ):
                 settings["data"] = {**settings["data"], key: str(Path(value).absolute())}
         if "attacks" in settings:
             settings["attacks"] = [
@@ -62,9 +65,13 @@ def plan_kind(
     if given and settings.get("parameters"):
         raise InputError("parameters are for mechanisms given by name; set an object's own fields")
     specs = [{"name": m} if isinstance(m, str) else _spec(m) for m in mechanisms]
-    scenario = parse_scenario(
-        {**KINDS[kind], **(_WITH_DATA if "data" in settings else {}), "mechanisms": specs}
-    )
+    base = {**KINDS[kind], **(_WITH_DATA if "data" in settings else {}), "mechanisms": specs}
+    if "images" in settings or names_images(settings.get("data", {})):
+        checks = [check for check in settings.pop("checks", base["checks"]) if check != "cost"]
+        length = 200 if checks == ["leakage"] else 20  # a replay trains in double precision
+        base = {"title": base["title"], "mechanisms": specs, "images": {}}
+        base |= {"checks": checks, "iterations": length}
+    scenario = parse_scenario(base)
     return make_plan(override(scenario, settings, Path()), given=given, graph=graph)
 
 
@@ -80,6 +87,8 @@ def _plain(settings: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
     if "data" in plain:
         data = plain["data"] if isinstance(plain["data"], Mapping) else {"file": plain["data"]}
         plain["data"] = {key: text(value) for key, value in data.items()}
+    if isinstance(plain.get("images"), Mapping):
+        plain["images"] = {key: text(value) for key, value in plain["images"].items()}
     if not hasattr(plain.get("network"), "is_directed"):
         return plain, None
     return {**plain, "network": GRAPH_OBJECT}, plain["network"]

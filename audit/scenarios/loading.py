@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import cloudpickle
 
@@ -64,6 +64,22 @@ def find_function(name: str, built_in: Mapping[str, object], folder: Path) -> Ca
     if reference[1] not in functions:
         raise InputError(f"{reference[0]}: {unknown('function', reference[1], functions)}")
     return functions[reference[1]]
+
+
+def find_maker(name: str, folder: Path) -> Callable[[], Any]:
+    """The class or function that `path/to/file.py:Name` refers to."""
+    if (reference := split_reference(name)) is None:
+        raise InputError(unknown("model for images", name, ["cnn", "file.py:Class"]))
+    module = _run_file(folder / reference[0])
+    makers: dict[str, Callable[[], Any]] = {
+        key: value
+        for key, value in vars(module).items()
+        if callable(value) and getattr(value, "__module__", None) == module.__name__
+    }
+    found = getattr(module, reference[1], None)
+    if not callable(found):
+        raise InputError(f"{reference[0]}: {unknown('class or function', reference[1], makers)}")
+    return cast(Callable[[], Any], found)
 
 
 def _member(module: ModuleType, name: str, base: type) -> object:

@@ -11,6 +11,7 @@ from mechanisms.errors import InputError, unknown
 
 _CHANGE_THE_EXPERIMENT = {
     "data",
+    "images",
     "delta",
     "epsilon",
     "tune",
@@ -47,6 +48,16 @@ def override(scenario: Scenario, settings: Mapping[str, Any], folder: Path) -> S
             if key in fields:
                 spec["parameters"][key] = plain(value)
     dimension = changes.pop("dimension", None)
+    if isinstance(given := changes.get("data"), dict) and (scenario.images or names_images(given)):
+        changes["images"] = {**changes.get("images", {}), **_as_images(changes.pop("data"))}
+    if isinstance(given := changes.get("images"), dict):
+        changes["images"] = {**(data["images"] or {}), **given}
+    for spec in data["mechanisms"]:
+        spec |= dict.fromkeys({"network", "delta"} & changes.keys())
+        if isinstance(given, dict) and "clip" in given:
+            spec["clip"] = None
+    if dimension is not None and (data["images"] or changes.get("images")):
+        raise InputError("with images, the dimension is the network's number of weights")
     if isinstance(given := changes.get("data"), dict):
         # A new file starts afresh, since the old one's columns and notes do not describe it.
         changes["data"] = given if "file" in given else {**(data["data"] or {}), **given}
@@ -59,3 +70,20 @@ def override(scenario: Scenario, settings: Mapping[str, Any], folder: Path) -> S
     if dimension is not None:
         data["problem"] = {**data["problem"], "dimension": dimension}
     return parse_scenario(data)
+
+
+def names_images(data: Mapping[str, Any]) -> bool:
+    """Whether `--data` and its kin ask for images and not for a table."""
+    file = str(data.get("file", ""))
+    if data.get("model") == "cnn" or (file == "mnist" and not Path(file).is_file()):
+        return True
+    return bool(file) and Path(file).is_dir()
+
+
+def _as_images(data: Mapping[str, Any]) -> dict[str, Any]:
+    if unfit := sorted(data.keys() - {"file", "model", "split", "clip", "show_values"}):
+        raise InputError(
+            f"{', '.join(unfit)} is for a table, but this audit is of images, from a folder of IDX "
+            "files"
+        )
+    return {"source" if key == "file" else key: value for key, value in data.items()}

@@ -17,7 +17,7 @@ from audit.scenarios.parameters import build, parameters_of
 from audit.scenarios.scenario import MechanismSpec, Scenario
 from audit.scenarios.sizes import require_memory
 from audit.scenarios.threats import resolve_threat
-from audit.scenarios.world import make_setting
+from audit.scenarios.world import make_setting, row_setting
 from mechanisms.catalog import MECHANISMS
 from mechanisms.errors import DivergedError, InputError, blame
 from mechanisms.mechanism import Mechanism
@@ -67,24 +67,25 @@ def make_plan(
 
     `graph` is a networkx graph that stands for the scenario's network.
     """
-    setting, network_name, notes = make_setting(scenario, folder, graph)
-    network, scenario = setting.network, scenario.model_copy(update={"network": network_name})
-    target = 0 if scenario.target is None else network.position(scenario.target)
-    _check_pairs(scenario, setting)
-    require_memory(scenario, setting)
     mechanisms = [
         (given or {}).get(place) or _mechanism(spec, folder)
         for place, spec in enumerate(scenario.mechanisms)
     ]
+    setting, network_name, notes = make_setting(scenario, folder, graph)
+    network, scenario = setting.network, scenario.model_copy(update={"network": network_name})
+    target = 0 if scenario.target is None else network.position(scenario.target)
+    _check_pairs(scenario, setting)
     rows = []
     labels = _labels(scenario.mechanisms, mechanisms)
     for spec, (label, family), mechanism in zip(
         scenario.mechanisms, labels, mechanisms, strict=True
     ):
-        specs = spec.adversaries or scenario.adversaries
+        own = row_setting(scenario, spec, setting)
+        require_memory(scenario, own)
+        specs = [] if scenario.images else spec.adversaries or scenario.adversaries
         threats = dict(resolve_threat(adversary, network, target) for adversary in specs)
-        width = _try_out(mechanism, setting, scenario)
-        rows.append(Row(spec, label, family, mechanism, setting, threats, width))
+        width = _try_out(mechanism, own.cheapened(), scenario)
+        rows.append(Row(spec, label, family, mechanism, own, threats, width))
     return Plan(scenario, folder, setting, target, rows, _attacks(scenario.attacks, folder), notes)
 
 
@@ -150,7 +151,7 @@ def _check_pairs(scenario: Scenario, setting: Setting) -> None:
     network = setting.network
     for pair in scenario.pairs:
         network.position(pair.agent)
-        if pair.changes_data and scenario.data:
+        if pair.changes_data and (scenario.data or scenario.images):
             raise InputError(f"a pair that changes a {pair.change} is for sensor fusion only")
         if len(pair.direction) > setting.problem.dimension:
             raise InputError(

@@ -66,7 +66,11 @@ def moved(scenario: Scenario, source: Path, destination: Path) -> Scenario:
             else path(data.file)
         )
         data = data.model_copy(update={"file": file, "model": reference(data.model)})
+    if (images := scenario.images) is not None:
+        place = path(images.source) if (source / images.source).exists() else images.source
+        images = images.model_copy(update={"source": place, "model": reference(images.model)})
     changes = {
+        "images": images,
         "network": path(network) if is_network_file(network) else network,
         "data": data,
         "attacks": [reference(name) for name in scenario.attacks],

@@ -1,7 +1,7 @@
 """The scenario format: all that decides an audit's figures."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, JsonValue, ValidationError, field_validator, model_validator
 
@@ -12,6 +12,21 @@ from reports.results import AdversaryKind, Published, SecretKind
 
 Check: TypeAlias = Literal["leakage", "sensitivity", "epsilon", "cost"]
 FEWEST_TRIALS = 40
+_MOST_TRAININGS = 100
+_Width: TypeAlias = Annotated[int, Field(ge=1, le=1024)]
+_NOT_WITH_IMAGES = (
+    "data",
+    "problem",
+    "attacks",
+    "adversaries",
+    "estimator",
+    "secrets",
+    "epsilon",
+    "tune",
+    "stop_below",
+    "leak_map",
+    "coalition_sweep",
+)
 
 
 class ProblemSpec(Strict):
@@ -38,6 +53,30 @@ class DataSpec(Strict):
     clip: bool = False
     encoding: str | None = None
     show_values: bool = False
+
+
+class InversionSpec(Strict):
+    """Gradient inversion on the first minibatch of some agents, at each factor on the noise."""
+
+    agents: int = Field(default=6, ge=1, le=32)
+    batch: int = Field(default=1, ge=1, le=32)
+    steps: int = Field(default=300, ge=1, le=100_000)
+    noise: list[Annotated[float, Field(ge=0, le=1e30)]] = Field(
+        default=[0.0, 0.1, 1.0, 10.0], min_length=1, max_length=12
+    )
+
+
+class ImageSpec(Strict):
+    """A neural network on images, in place of sensor fusion. See docs/images.md."""
+
+    source: str = "mnist"
+    model: str = "cnn"
+    channels: tuple[_Width, _Width] = (16, 32)
+    batch: int = Field(default=16, ge=1, le=4096)
+    split: Literal["even", "skew"] = "even"
+    clip: bool = False
+    show_values: bool = False
+    inversion: InversionSpec = InversionSpec()
 
 
 class AdversarySpec(Strict):
@@ -84,6 +123,9 @@ class MechanismSpec(Strict):
     parameters: dict[str, JsonValue] = {}
     adversaries: list[AdversarySpec] | None = Field(default=None, min_length=1)
     published: Published | None = None
+    network: str | None = None
+    delta: float | None = Field(default=None, ge=1e-30, le=1e30)
+    clip: bool | None = None
 
 
 class Scenario(Strict):
@@ -112,6 +154,7 @@ class Scenario(Strict):
     search: bool = True
     problem: ProblemSpec = ProblemSpec()
     data: DataSpec | None = None
+    images: ImageSpec | None = None
     adversaries: list[AdversarySpec] = Field(default=DEFAULT_ADVERSARIES, min_length=1)
     pairs: list[Pair] = []
     mechanisms: list[MechanismSpec] = Field(min_length=1)
@@ -129,9 +172,35 @@ class Scenario(Strict):
             expanded += [{**row, "epsilon": epsilon} for epsilon in several] if several else [row]
         return expanded
 
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_for_images(cls, data: Any) -> Any:
+        with_images = isinstance(data, dict) and data.get("images") is not None
+        return {"trials": 1, "checks": ["leakage"], **data} if with_images else data
+
+    @model_validator(mode="after")
+    def _suits_its_problem(self) -> Self:
+        rows = self.mechanisms
+        if self.images is None:
+            if any(row.network or row.delta or row.clip is not None for row in rows):
+                raise ValueError("a mechanism's own network, delta or clip needs [images]")
+            return self
+        fields = type(self).model_fields
+        unfit = [key for key in _NOT_WITH_IMAGES if getattr(self, key) != fields[key].default]
+        unfit += [key for key in ("epsilon", "adversaries") if any(getattr(r, key) for r in rows)]
+        unfit += ["the cost check"] * ("cost" in self.checks)
+        if unfit:
+            raise ValueError(f"images cannot be audited with {', '.join(dict.fromkeys(unfit))}")
+        if self.trials > _MOST_TRAININGS:
+            raise ValueError(
+                f"with images each trial trains a network, so trials must be at most "
+                f"{_MOST_TRAININGS}, got {self.trials:,}"
+            )
+        return self
+
     @model_validator(mode="after")
     def _enough_to_measure(self) -> Self:
-        if "leakage" in self.checks and self.trials < FEWEST_TRIALS:
+        if "leakage" in self.checks and self.images is None and self.trials < FEWEST_TRIALS:
             raise ValueError(f"leakage needs at least {FEWEST_TRIALS} trials, got {self.trials}")
         if "leakage" in self.checks and self.iterations < 2:
             raise ValueError("leakage needs at least 2 iterations: a state is sent in the next one")

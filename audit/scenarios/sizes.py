@@ -10,6 +10,7 @@ from mechanisms.simulation import Setting
 
 _ENTRIES = 1_000_000
 _FEWEST_TRIALS, _MOST_TRIALS = 100, 10_000
+_ARRAYS_IN_TRAINING = 20
 
 
 def blocks_of(trials: int, width: int, iterations: int = 1) -> list[int]:
@@ -41,6 +42,8 @@ def require_memory(scenario: Scenario, setting: Setting) -> None:
     block = blocks_of(scenario.trials, agents * problem.dimension)[0]
     scored = 400 * problem.dimension if "leakage" in scenario.checks else 8
     needed = 8 * max(block * (agents * per_agent + 4 * rows), scenario.trials * scored)
+    if scenario.images:
+        needed = 8 * _ARRAYS_IN_TRAINING * agents * problem.dimension
     if (available := physical_memory()) and needed > available:
         raise InputError(
             f"{scenario.trials:,} trials of {agents:,} agents in dimension {problem.dimension} "

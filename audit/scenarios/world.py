@@ -1,14 +1,16 @@
 """A scenario's network and problem, and their agreement on who the agents are."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from audit.scenarios.network_file import from_graph, read_network
-from audit.scenarios.scenario import Scenario
+from audit.scenarios.scenario import MechanismSpec, Scenario
 from mechanisms.errors import InputError
 from mechanisms.networks.generated import FORMS, generate
 from mechanisms.networks.network import Network
+from mechanisms.problems.neural.learning import Learning
 from mechanisms.problems.sensor_fusion import SensorFusion
 from mechanisms.simulation import Setting
 from reports.wording import listed
@@ -58,6 +60,13 @@ def make_network(
 def make_setting(scenario: Scenario, folder: Path, graph: Any) -> tuple[Setting, str, list[str]]:
     """The setting, the name of its network, and notes on what was done to the data."""
     seed, data = scenario.seed, scenario.data
+    if scenario.images:
+        from audit.images.problem import make_learning
+
+        name = scenario.network or "complete:3"
+        network = make_network(name, folder, seed, None, graph)
+        learning, notes = make_learning(scenario.images, seed, folder)
+        return Setting(network, learning, scenario.delta), name, notes
     if data is None:
         name = scenario.network or "complete:3"
         problem = SensorFusion(**scenario.problem.model_dump(exclude={"kind"}))
@@ -76,3 +85,19 @@ def make_setting(scenario: Scenario, folder: Path, graph: Any) -> tuple[Setting,
     network = make_network(name, folder, seed, rows.agents, graph)
     empirical, notes = make_problem(data, rows, network, scenario.delta, seed, folder)
     return Setting(network, empirical, scenario.delta), name, notes
+
+
+def row_setting(scenario: Scenario, spec: MechanismSpec, setting: Setting) -> Setting:
+    """With images, a row can have its own network, δ and clipping."""
+    if not (scenario.images and isinstance(problem := setting.problem, Learning)):
+        return setting
+    network = generate(spec.network, scenario.seed) if spec.network else setting.network
+    delta = spec.delta or scenario.delta
+    clip = scenario.images.clip if spec.clip is None else spec.clip
+    batch = max(problem.batch, scenario.images.inversion.batch)
+    if (images := len(problem.train.labels)) < batch * network.size:
+        raise InputError(
+            f"{images:,} training images are too few for {network.size:,} agents with a batch of "
+            f"{batch}"
+        )
+    return Setting(network, replace(problem, clip=delta / 2 if clip else None), delta)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mechanisms.arrays import Array, Integers, Mask, trials_innermost
 from mechanisms.errors import InputError
+from mechanisms.problems.clipping import clipped
 
 Loss: TypeAlias = Callable[[Array, Array, Array, Array], Array]
 """(x, features, targets, weights) to the gradient of the weighted loss, for one agent.
@@ -36,6 +37,7 @@ class Empirical:
     loss: Loss
     regularization: float
     clip: float | None = None
+    start = None
 
     @property
     def dimension(self) -> int:
@@ -55,10 +57,7 @@ class Empirical:
 
     def clipped(self, gradient: Array) -> Array:
         """Scale each gradient into the L1 ball, if there is one."""
-        if self.clip is None:
-            return gradient
-        sizes = np.maximum(np.abs(gradient).sum(axis=-1, keepdims=True), self.clip)
-        return np.asarray(gradient * (self.clip / sizes))
+        return clipped(gradient, self.clip)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +70,9 @@ class EmpiricalCosts:
 
     def gradient(self, x: Array) -> Array:
         return self.problem.clipped(self.unclipped(x))
+
+    def oracle(self) -> Callable[[Array], Array]:
+        return self.gradient
 
     def unclipped(self, x: Array) -> Array:
         """The gradient of the cost itself."""

@@ -1,5 +1,6 @@
 """What the rest of the toolkit needs from an optimization problem."""
 
+from collections.abc import Callable
 from typing import Protocol, Self
 
 import numpy as np
@@ -12,6 +13,9 @@ class Costs(Protocol):
 
     def gradient(self, x: Array) -> Array:
         """∇f_i at row i of `x`, which is shaped (trials, agents, dimension)."""
+
+    def oracle(self) -> Callable[[Array], Array]:
+        """`gradient` for one run. Where there are minibatches, every run gets the same sequence."""
 
     def optimum(self) -> Array:
         """The minimizer of the sum of the costs, shaped (trials, dimension)."""
@@ -35,6 +39,10 @@ class Problem(Protocol):
     @property
     def dimension(self) -> int:
         """The length of an agent's state."""
+
+    @property
+    def start(self) -> Array | None:
+        """The x(0) that every agent has, or None if each draws its own."""
 
     def draw(self, rng: np.random.Generator, trials: int, agents: int) -> Costs:
         """Independent costs for each trial."""

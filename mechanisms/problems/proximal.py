@@ -5,8 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from mechanisms.arrays import Array
+from mechanisms.errors import InputError
 
 _STEPS = 3
+_MOST_DIMENSIONS = 2000
 
 
 def minimize(gradient: Callable[[Array], Array], linear: Array, weight: Array) -> Array:
@@ -15,6 +17,11 @@ def minimize(gradient: Callable[[Array], Array], linear: Array, weight: Array) -
     The first step is exact for a quadratic cost. The others correct for a small bend, and their
     number is fixed so that no trial depends on another.
     """
+    if linear.shape[-1] > _MOST_DIMENSIONS:
+        raise InputError(
+            f"run.minimize needs a Hessian, and so a dimension of at most {_MOST_DIMENSIONS:,}; "
+            f"got {linear.shape[-1]:,}"
+        )
     x = np.zeros_like(linear)
     at_x, units = gradient(x), np.eye(x.shape[-1])
     hessian = np.stack([gradient(x + unit) - at_x for unit in units], axis=-1)

@@ -1,5 +1,6 @@
 """Sensor fusion: f_i(x) = ‖v_i − M_i x‖² + ω_i‖x‖²."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -34,6 +35,9 @@ class SensorCosts:
         for column in range(x.shape[-1]):
             gradient = gradient + self.hessian[..., column] * x[..., column, None]
         return gradient
+
+    def oracle(self) -> Callable[[Array], Array]:
+        return self.gradient
 
     def optimum(self) -> Array:
         total = -self.intercept.sum(axis=1)[..., None]
@@ -74,6 +78,7 @@ class SensorFusion:
     measurements: int = 1
     regularization: float = 0.5
     data: Literal["normal", "uniform"] = "normal"
+    start = None
 
     def draw(self, rng: np.random.Generator, trials: int, agents: int) -> SensorCosts:
         shape = (trials, agents, self.measurements, self.dimension)

@@ -32,8 +32,8 @@ def frontier(axes: Axes, results: list[Result], privacy: Callable[[Result], floa
     families: dict[str, list[tuple[float, float]]] = {}
     for result in results:
         points = families.setdefault(result.family or result.label, [])
-        if result.accuracy and (x := privacy(result)) is not None:
-            points.append((x, max(result.accuracy.residual, 1e-12)))
+        if result.convergence and (x := privacy(result)) is not None:
+            points.append((x, max(result.convergence.residual, 1e-12)))
     shown: list[tuple[Artist, str]] = []
     for place, (name, points) in enumerate(families.items()):
         if points:
@@ -53,8 +53,8 @@ def stopping(axes: Axes, results: list[Result], unit: str) -> None:
     rows, values, labels = [], [], []
     for place, result in enumerate(results):
         runs = (
-            result.accuracy.stopping.iterations
-            if result.accuracy and result.accuracy.stopping
+            result.convergence.stopping.iterations
+            if result.convergence and result.convergence.stopping
             else []
         )
         each = (

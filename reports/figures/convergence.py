@@ -13,7 +13,7 @@ def convergence(axes: Axes, results: list[Result]) -> None:
     """Each mechanism's mean residual, in a band from its 10th to its 90th percentile."""
     shown: list[tuple[Artist, str]] = []
     for place, result in enumerate(results):
-        if accuracy := result.accuracy:
+        if accuracy := result.convergence:
             colour = COLOURS[place % len(COLOURS)]
             mean, low, high = np.maximum([accuracy.mean, accuracy.low, accuracy.high], 1e-32)
             k = np.unique(np.linspace(1, len(mean), 400).astype(int))

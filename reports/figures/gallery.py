@@ -33,7 +33,7 @@ def _convergence(results: list[Result]) -> Iterator[Picture]:
     groups: dict[str, list[Result]] = {}
     for result in results:
         budget = result.calibration and f"ε = {number(result.calibration.epsilon)}"
-        if result.accuracy:
+        if result.convergence:
             groups.setdefault(result.group or budget or "Convergence", []).append(result)
     caption = "The mean residual, in a band from the 10th to the 90th percentile of trials."
     for place, (title, rows) in enumerate(groups.items(), 1):
@@ -52,12 +52,12 @@ def _comparison(results: list[Result]) -> Iterator[Picture]:
         ),
     )
     for name, measure, words, remark in measures:
-        drawn = [r for r in results if r.accuracy and measure(r) is not None]
+        drawn = [r for r in results if r.convergence and measure(r) is not None]
         if len(drawn) > 1 and any(result.calibration or result.group for result in results):
             caption = f"Lower and further left is better. Residuals stop at 1e-12. {remark}"
             paint = partial(comparison.frontier, results=results, privacy=measure)
             yield draw(f"frontier-{name}", f"Accuracy against {words}", caption, paint, height=4.8)
-    if any(r.cost and r.accuracy and r.accuracy.stopping for r in results):
+    if any(r.cost and r.convergence and r.convergence.stopping for r in results):
         caption = "Only the runs that got there are drawn; their count is under each name."
         for name, unit in (("time", "ms"), ("traffic", "MB")):
             paint_runs = partial(comparison.stopping, results=results, unit=unit)

@@ -25,7 +25,7 @@ def of_preparation(result: Result) -> Found:
             f"It was tuned for accuracy with {result.tuning.evaluations} evaluations, on other "
             "trials than these. Tuning on private data spends privacy.",
         )
-    stopping = result.accuracy.stopping if result.accuracy else None
+    stopping = result.convergence.stopping if result.convergence else None
     if stopping and (never := stopping.iterations.count(None)):
         yield said(
             "warning",
@@ -40,11 +40,11 @@ def rankings(report: Report) -> list[Finding]:
     for result in report.results:
         at_budget = result.calibration and result.calibration.factor and result.calibration.epsilon
         group = result.group or (f"At a replayed ε of {number(at_budget)}" if at_budget else None)
-        if group and result.accuracy:
+        if group and result.convergence:
             name = result.family or result.label
             replay = result.epsilon.replay if result.epsilon and not at_budget else None
             spent = "" if replay is None else f", at ε = {number(replay)}"
-            residual = result.accuracy.residual
+            residual = result.convergence.residual
             groups.setdefault(group, []).append(
                 (residual, f"{name} ({number(residual, 2)}{spent})")
             )

@@ -97,7 +97,7 @@ def _run(result: Result) -> Found:
             f"The run diverged: {result.diverged}. That is a failure, and no evidence of privacy. "
             "Try a smaller step.",
         )
-    accuracy = result.accuracy
+    accuracy = result.convergence
     if accuracy and accuracy.residual > 10 * accuracy.mean[0]:
         yield said(
             "warning",

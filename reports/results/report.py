@@ -10,6 +10,7 @@ from reports.results.claims import (
     Epsilon,
     Sensitivity,
 )
+from reports.results.images import Classification, Conditions, ImageSummary, Inversion, RealChange
 from reports.results.leakage import (
     Leakage,
     SecretKind,
@@ -55,9 +56,22 @@ class Result(Record):
     worst_coalitions: list[WorstCoalition] | None = None
     sensitivity: Sensitivity | None = None
     epsilon: Epsilon | None = None
-    accuracy: Accuracy | None = None
+    accuracy: Accuracy | Classification | None = None
     cost: Cost | None = None
     published: Published | None = None
+    conditions: Conditions | None = None
+    real_changes: list[RealChange] | None = None
+    inversions: list[Inversion] | None = None
+
+    @property
+    def convergence(self) -> Accuracy | None:
+        """Its accuracy, where that is a distance from the optimum."""
+        return self.accuracy if isinstance(self.accuracy, Accuracy) else None
+
+    @property
+    def classification(self) -> Classification | None:
+        """Its accuracy, where that is a classifier's."""
+        return self.accuracy if isinstance(self.accuracy, Classification) else None
 
     @property
     def refuted(self) -> bool:
@@ -150,7 +164,8 @@ class Report(Record):
     trials: int
     iterations: int
     delta: float | None
-    source: Literal["simulation", "data", "log"] = "simulation"
+    source: Literal["simulation", "data", "log", "images"] = "simulation"
+    images: ImageSummary | None = None
     data: DataSummary | None = None
     confidence: float
     scenario: dict[str, JsonValue]

@@ -32,7 +32,7 @@ def comparison_table(report: Report) -> Table:
 
 
 def _residual(result: Result) -> Cell:
-    if (accuracy := result.accuracy) is None:
+    if (accuracy := result.convergence) is None:
         return Cell("diverged", values={"residual": None})
     values = {"residual": accuracy.residual, "deviation": accuracy.deviation}
     return Cell(number(accuracy.residual, 2), [f"s.d. {number(accuracy.deviation, 2)}"], {**values})
@@ -68,7 +68,7 @@ def stopping_table(report: Report) -> Table:
     """Medians over all runs, in which one that never gets there counts as infinite."""
     rows, below = [], 0.0
     for result in report.results:
-        if not (result.accuracy and (stopping := result.accuracy.stopping)):
+        if not (result.convergence and (stopping := result.convergence.stopping)):
             rows.append([plain("mechanism", result.label), Cell("diverged"), *[Cell("–")] * 3])
             continue
         below, runs = stopping.below, len(stopping.iterations)
@@ -111,7 +111,7 @@ def theory_table(report: Report) -> Table:
     """Each accuracy bound beside the error that it bounds."""
     rows = []
     for result in report.results:
-        if result.accuracy and (theory := result.accuracy.theory):
+        if result.convergence and (theory := result.convergence.theory):
             figures = theory.model_dump(exclude={"applies"})
             cells = [Cell(number(value, 2), values={key: value}) for key, value in figures.items()]
             condition = plain("condition", "met" if theory.applies else "not met")

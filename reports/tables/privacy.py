@@ -91,7 +91,7 @@ def _papers(prefix: str, result: Result, threat: Threat | None) -> Cell:
 
 
 def _performance(result: Result) -> list[Cell]:
-    accuracy, cost, published = result.accuracy, result.cost, result.published
+    accuracy, cost, published = result.convergence, result.cost, result.published
     residual = accuracy.residual if accuracy else None
     values: dict[str, Value] = {"residual": residual}
     details = []

@@ -16,7 +16,7 @@ def tables_of(report: Report) -> list[Table]:
     results = report.results
     claims = any(result.sensitivity or result.epsilon for result in results)
     leakage = any(result.leakage for result in results)
-    accuracies = [result.accuracy for result in results if result.accuracy]
+    accuracies = [result.convergence for result in results if result.convergence]
     side_by_side = claims and any(r.calibration or (r.cost and not leakage) for r in results)
     wanted: list[tuple[Callable[[Report], Table], bool]] = [
         (stopping_table, any(accuracy.stopping for accuracy in accuracies)),
@@ -27,6 +27,6 @@ def tables_of(report: Report) -> list[Table]:
             claims and (not side_by_side or any(r.claims_something for r in results)),
         ),
         (coalition_table, any(result.worst_coalitions for result in results)),
-        (theory_table, any(r.cost and r.accuracy and r.accuracy.theory for r in results)),
+        (theory_table, any(r.cost and r.convergence and r.convergence.theory for r in results)),
     ]
     return [table(report) for table, shown in wanted if shown]

@@ -60,7 +60,7 @@ def test_a_tap_on_the_last_honest_link_undoes_correlated_randomness():
 def test_the_optimum_alone_gives_the_last_honest_agents_gradient():
     who = [{"kind": "coalition"}, {"kind": "coalition", "members": [2]}]
     everyone, one = (
-        audit.compare("dgd", adversaries=who, attacks=["paper"], **SMALL).results[0].threats
+        audit.compare("dgd", adversaries=who, attacks=["learned"], **SMALL).results[0].threats
     )
     assert everyone.from_optimum[0].error < 1e-9
     assert one.from_optimum[0].error > 0.7

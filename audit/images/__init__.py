@@ -1,0 +1,1 @@
+"""Audits of a neural network that is trained on images."""

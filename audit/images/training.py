@@ -1,0 +1,101 @@
+"""Trains the network with a mechanism, and measures how well each agent's copy classifies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from audit.images.changes import RealChanges
+from audit.replay.conduct import examine
+from mechanisms.arrays import Array, Integers
+from mechanisms.errors import DivergedError
+from mechanisms.mechanism import Mechanism
+from mechanisms.problems.neural.learning import Images, Learning, LearningCosts
+from mechanisms.randomness import stream
+from mechanisms.simulation import Setting, launch
+from reports.results import Classification, RealChange
+
+_BATCH = 100
+"""Images are classified this many at a time or more, so that BatchNorm's statistics are steady."""
+_POINTS, _CURVE_IMAGES = 20, 2000
+
+
+@dataclass(frozen=True)
+class Training:
+    """One trial."""
+
+    accuracy: Classification
+    changes: list[RealChange]
+
+
+def train(
+    mechanism: Mechanism, setting: Setting, target: int, iterations: int, seed: int
+) -> Training:
+    """Run one trial, with a second run beside it on changed images."""
+    drawn, start = setting.draw(seed, 1)
+    costs = cast(LearningCosts, drawn)
+    problem, agents = costs.problem, setting.network.size
+    process = launch(mechanism, setting, costs, start, seed)
+    changes = RealChanges(mechanism, setting, costs, target, seed)
+    conduct = examine(mechanism, setting, min(iterations, 50), seed)
+    if conduct.unseeded or conduct.covert:
+        changes.give_up("it draws outside run.rng, or exchanges values outside any message")
+
+    order = stream(seed, "test").permutation(len(problem.test.labels))
+    shares = {
+        problem.train: list(costs.shards[0].values()),
+        problem.test: [
+            share if len(share) >= _BATCH else np.roll(order, -_BATCH * agent)[:_BATCH]
+            for agent, share in enumerate(np.array_split(order, agents))
+        ],
+    }
+    few = np.linspace(0, agents - 1, min(agents, _CURVE_IMAGES // _BATCH)).astype(int)
+    marks = np.unique(np.linspace(0, iterations, min(iterations // 25, _POINTS) + 1).astype(int))
+    curves: dict[Images, list[float]] = {images: [] for images in shares}
+    state = start[0]
+    for k in range(iterations + 1):
+        if k:
+            changes.follow(step := process.advance())
+            state = step.state[0]
+        for images, own in shares.items() if k in marks else ():
+            sample = [own[agent][: _CURVE_IMAGES // len(few)] for agent in few]
+            curves[images].append(_correct(problem, state[few], images, sample))
+    accuracy = Classification(
+        train=_correct(problem, state, problem.train, shares[problem.train]),
+        test=_correct(problem, state, problem.test, shares[problem.test]),
+        test_of_average=_correct(problem, state.mean(axis=0)[None], problem.test, [order]),
+        iterations=marks.tolist(),
+        train_curve=curves[problem.train],
+        test_curve=curves[problem.test],
+    )
+    return Training(accuracy, changes.results())
+
+
+def _correct(problem: Learning, x: Array, images: Images, shares: Sequence[Integers]) -> float:
+    """The share of images that are classified rightly, each by the agent that it is dealt to."""
+    right = 0
+    for weights, share in zip(x, shares, strict=True):
+        mixed = stream(0, "batches").permutation(share)  # a batch of one class would mislead
+        for rows in np.array_split(mixed, max(len(share) // _BATCH, 1)):
+            scores = problem.model.predict(weights, images.pixels[rows])
+            if not np.isfinite(scores).all():
+                raise DivergedError("the network's scores overflowed")
+            right += int((scores.argmax(axis=1) == images.labels[rows]).sum())
+    return right / sum(map(len, shares))
+
+
+def averaged(trials: Sequence[Training]) -> Training:
+    """The mean accuracy, and for each change the trial in which it cost most."""
+    first = trials[0].accuracy
+    means = {
+        name: np.mean([getattr(trial.accuracy, name) for trial in trials], axis=0).tolist()
+        for name in ("train", "test", "test_of_average", "train_curve", "test_curve")
+    }
+    worst = [
+        max(versions, key=lambda change: (change.implied or 0.0, change.difference)).model_copy(
+            update={"difference": max(change.difference for change in versions)}
+        )
+        for versions in zip(*(trial.changes for trial in trials), strict=True)
+    ]
+    return Training(first.model_copy(update=means), worst)

@@ -1,0 +1,1 @@
+"""Neural networks on images. Only `cnn` and `model` import torch."""
