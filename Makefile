@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# For the checks alone: the package does not pin it.
+TORCH ?= torch==2.13.0
 
 .PHONY: report test lint bench
 
@@ -9,7 +11,7 @@ report: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -n auto
 
-lint: .venv/installed
+lint: .venv/torch
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -22,6 +24,11 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/simulation_speed.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/waiting.py
+
+# mypy needs torch, and the tests of neural networks skip without it.
+.venv/torch: .venv/installed
+	$(BIN)/python -m pip install --quiet '$(TORCH)'
+	touch $@
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -43,6 +43,19 @@ def percent(value: float) -> str:
     return f"{100 * value:.0f}%" if value >= 0.1 else f"{number(100 * value, 2)}%"
 
 
+def accuracy(value: float) -> str:
+    """A classifier's share of right answers."""
+    return f"{100 * value:.1f}%"
+
+
+def noise_level(factor: float, epsilon: float | None) -> str:
+    """A factor on a mechanism's noise, with the claimed ε that it would give."""
+    if factor == 0:
+        return "no noise"
+    level = "as given" if factor == 1 else f"noise × {number(factor)}"
+    return level if epsilon is None else f"{level}, ε = {number(epsilon / factor)}"
+
+
 def duration(seconds: float) -> str:
     """A time in a unit that suits it."""
     unit, size = ("s", 1) if seconds >= 1 else ("ms", 1e-3) if seconds >= 1e-3 else ("µs", 1e-6)

@@ -66,7 +66,7 @@ DataFile = Annotated[
     Option(
         "--data",
         metavar="FILE",
-        help="CSV, Parquet, xlsx, or a bundled set.",
+        help="CSV, Parquet, xlsx or a bundled set; for images, a folder of IDX files or mnist.",
         rich_help_panel=_DATA,
     ),
 ]
@@ -74,7 +74,7 @@ AgentColumn = Annotated[str | None, Option(help="Says whose each row is.", rich_
 TargetColumn = Annotated[str | None, Option(help="What is predicted.", rich_help_panel=_DATA)]
 Drop = Annotated[list[str] | None, Option(help="A column to leave out.", rich_help_panel=_DATA)]
 Model = Annotated[
-    str | None, Option(help="ridge, logistic or file.py:function.", rich_help_panel=_DATA)
+    str | None, Option(help="ridge, logistic, cnn or file.py:Name.", rich_help_panel=_DATA)
 ]
 Split = Annotated[
     str | None, Option(help="With no agent column: even or skew.", rich_help_panel=_DATA)
@@ -89,7 +89,7 @@ Encoding = Annotated[
 ShowValues = Annotated[
     bool | None,
     Option(
-        "--show-values/--hide-values", help="Plot secrets in the report.", rich_help_panel=_DATA
+        "--show-values/--hide-values", help="Show secrets in the report.", rich_help_panel=_DATA
     ),
 ]
 

@@ -54,7 +54,8 @@ def show_built_in() -> None:
         "Presets": {name: preset["title"] for name, preset in presets().items()},
         "Networks": FORMS
         | {"a file": "GraphML, GML, node-link JSON, an edge list or a weight matrix"},
-        "Data": dict.fromkeys(BUNDLED, "Ships with scikit-learn."),
+        "Data": dict.fromkeys(BUNDLED, "Ships with scikit-learn.")
+        | {"mnist": "Images for a neural network. Downloaded once; needs the extra torch."},
     }
     screen = console()
     for title, rows in sections.items():

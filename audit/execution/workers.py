@@ -61,7 +61,11 @@ class LocalWorkers(Workers):
         self._pool = loky.ProcessPoolExecutor(
             count,
             initializer=partial(_serve, os.getpid()),
-            env=dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"),
+            env={
+                "OMP_NUM_THREADS": "1",
+                "OPENBLAS_NUM_THREADS": "1",
+                "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # it takes late imports for a leak
+            },
         )
 
     def slots(self) -> int:

@@ -118,12 +118,15 @@ def _plan(mechanism: str, scenario: str | None, settings: Mapping[str, Any]) -> 
     data: dict[str, Any] = {"checks": [], "mechanisms": [{"name": mechanism}]}
     if scenario is not None:
         keys, folder, _ = read_scenario(scenario)
-        data |= parse_scenario(keys, scenario).model_dump(include=set(_BORROWED))
+        data |= parse_scenario(keys, scenario).model_dump(include={*_BORROWED, "images"})
         if data["data"] and (folder / data["data"]["file"]).exists():
             data["data"]["file"] = str(folder / data["data"]["file"])
         if is_network_file(data["network"]):
             data["network"] = str(folder / data["network"])
-    return make_plan(override(parse_scenario(data), settings, Path()))
+    asked = override(parse_scenario(data), settings, Path())
+    if asked.images:
+        raise InputError("tuning needs a problem with a known optimum, and images have none")
+    return make_plan(asked)
 
 
 def _ranges(mechanism: Mechanism, vary: Ranges | None) -> Ranges:

@@ -6,6 +6,7 @@ from functools import partial
 from reports.figures import claims, comparison, leakage
 from reports.figures.canvas import Picture, draw
 from reports.figures.convergence import convergence
+from reports.figures.images import inversion_figure, learning_figures
 from reports.figures.network import MOST_DRAWN, layout, network
 from reports.results import Report, Result, Threat
 from reports.wording import number, percent, share
@@ -25,6 +26,8 @@ def gallery(report: Report) -> dict[str, list[Picture]]:
         "epsilon": [picture for n, result in numbered for picture in _epsilon(n, result)],
         "convergence": list(_convergence(report.results)),
         "comparison": list(_comparison(report.results)),
+        "learning": list(learning_figures(report.results)) if report.images else [],
+        "inversion": [picture for n, result in numbered for picture in inversion_figure(n, result)],
         "network": list(_networks(report)),
     }
 
@@ -154,7 +157,8 @@ def _epsilon(n: int, result: Result) -> Iterator[Picture]:
 
 def _networks(report: Report) -> Iterator[Picture]:
     graph = report.network
-    if len(graph.agents) > MOST_DRAWN:
+    elsewhere = any(r.conditions and r.conditions.network != graph.name for r in report.results)
+    if len(graph.agents) > MOST_DRAWN or elsewhere:
         return
     positions = layout(graph)
     drawings: dict[str, Threat | None] = {}

@@ -3,6 +3,7 @@
 from reports.findings.claims import of_epsilon, of_sensitivity
 from reports.findings.comparison import of_preparation, rankings
 from reports.findings.data import of_data
+from reports.findings.images import image_headline, image_rankings, of_images
 from reports.findings.leaks import against_paper, of_leaks
 from reports.findings.levels import Found, said
 from reports.results import Finding, Report, Result
@@ -13,13 +14,14 @@ _ORDER = ("refuted", "warning", "leak", "note")
 
 def findings_of(report: Report) -> list[Finding]:
     """How the mechanisms rank, and then each one's findings, the gravest first."""
-    findings = of_data(report) + rankings(report)
+    findings = of_data(report) + rankings(report) + image_rankings(report)
     for result in report.results:
         found = [
             *_run(result),
             *of_preparation(result),
             *of_leaks(report, result),
             *against_paper(result),
+            *of_images(report, result),
         ]
         if result.sensitivity:
             found[:0] = of_sensitivity(report, result.sensitivity)
@@ -78,7 +80,9 @@ def headline(report: Report) -> str:
         sentences.append("No claim was refuted by the pairs of problems that were tried.")
     if report.data and report.data.row_delta > (report.delta or 0) * (1 + 1e-9):
         sentences.append("The declared δ is too small for this data, so the true ε is larger.")
-    if ranked := [finding for finding in report.findings if finding.level == "result"]:
+    if report.images:
+        sentences += image_headline(report)
+    elif ranked := [finding for finding in report.findings if finding.level == "result"]:
         ways = f"{len(ranked)} settings" if len(ranked) > 1 else "one setting"
         sentences.append(f"The mechanisms are ranked by accuracy below, in {ways}.")
     if diverged := [result for result in results if result.diverged]:

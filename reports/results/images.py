@@ -1,9 +1,10 @@
 """What was measured of a neural network that is trained on images."""
 
+from math import comb, log
 from statistics import fmean
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from reports.results.base import Number, Record, same_length
 
@@ -109,7 +110,7 @@ class Inversion(Record):
     noise_factor: float
     batch: int
     modelled: bool
-    line_up: int
+    line_up: int = Field(ge=1)
     images: list[Recovered] = []
 
     @property
@@ -126,6 +127,11 @@ class Inversion(Record):
     def identified(self) -> int:
         """How many of the real images come first in their line-up."""
         return sum(image.rank == 1 for image in self.images)
+
+    def detected(self, confidence: float) -> bool:
+        """Whether more come first than chance allows, by a union bound on the binomial tail."""
+        ways = log(comb(len(self.images), self.identified))
+        return ways - self.identified * log(self.line_up) <= log(1 - confidence)
 
     def without_values(self) -> Self:
         """The same figures, with no image."""

@@ -74,6 +74,17 @@ class Result(Record):
         return self.accuracy if isinstance(self.accuracy, Classification) else None
 
     @property
+    def nominal(self) -> bool:
+        """Whether real changes to the images move a gradient by more than its δ."""
+        delta = self.conditions.delta if self.conditions else math.inf
+        return any(change.difference > delta * (1 + 1e-9) for change in self.real_changes or ())
+
+    @property
+    def inversion(self) -> Inversion | None:
+        """The inversion at its own noise."""
+        return next((found for found in self.inversions or () if found.noise_factor == 1), None)
+
+    @property
     def refuted(self) -> bool:
         """Whether its claimed ε or its claimed sensitivity was shown to be false."""
         return (self.epsilon is not None and self.epsilon.verdict == "refuted") or (

@@ -8,6 +8,7 @@ from reports.tables.attacks import coalition_table
 from reports.tables.claims import claims_table
 from reports.tables.comparison import comparison_table, stopping_table, theory_table
 from reports.tables.content import Table
+from reports.tables.images import inversion_table, learning_table
 from reports.tables.privacy import privacy_table
 
 
@@ -20,12 +21,14 @@ def tables_of(report: Report) -> list[Table]:
     side_by_side = claims and any(r.calibration or (r.cost and not leakage) for r in results)
     wanted: list[tuple[Callable[[Report], Table], bool]] = [
         (stopping_table, any(accuracy.stopping for accuracy in accuracies)),
-        (privacy_table, leakage or not claims),
+        (privacy_table, leakage or not (claims or report.images)),
         (comparison_table, side_by_side),
         (
             partial(claims_table, only_claims=side_by_side),
             claims and (not side_by_side or any(r.claims_something for r in results)),
         ),
+        (learning_table, report.images is not None),
+        (inversion_table, any(result.inversions for result in results)),
         (coalition_table, any(result.worst_coalitions for result in results)),
         (theory_table, any(r.cost and r.convergence and r.convergence.theory for r in results)),
     ]

@@ -15,7 +15,7 @@ def plan(tmp_path, content, **settings):
     return plan_scenario(str(path), settings)
 
 
-@pytest.mark.parametrize("name", presets())
+@pytest.mark.parametrize("name", [name for name, keys in presets().items() if "images" not in keys])
 def test_every_preset_can_be_planned(name):
     assert plan_scenario(name, {})[0].rows
 

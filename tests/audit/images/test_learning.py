@@ -1,0 +1,195 @@
+import numpy as np
+import pytest
+
+import audit
+from audit.execution.fingerprint import fingerprint
+from audit.images.training import train
+from audit.scenarios.files import presets
+from audit.scenarios.kinds import plan_kind, plan_scenario
+from mechanisms import DGD, PPDOAGT, Algorithm1, InputError
+from mechanisms.catalog import MECHANISMS
+from mechanisms.simulation import launch
+
+torch = pytest.importorskip("torch")
+PAPER = {"gamma": 0.001, "beta": 100, "q1": 0.998, "q2": 0.999}
+OWN = """
+import torch
+from torch import nn
+
+SHIFT = torch.rand(1)
+
+class Net(nn.Sequential):
+    def __init__(self, classes=10):
+        layers = nn.Flatten(), nn.Linear(784, 8), nn.BatchNorm1d(8), nn.Dropout(), nn.Tanh()
+        super().__init__(*layers, nn.Linear(8, classes))
+
+    def forward(self, images):
+        return super().forward(images + 0 * SHIFT)
+
+def narrow():
+    return Net(3)
+
+class Broken(Net):
+    def forward(self, images):
+        return images @ self[1].weight
+
+def number():
+    return 1
+"""
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """Tests run side by side, and torch's threads would fight."""
+    torch.set_num_threads(1)
+
+
+@pytest.fixture
+def own(tmp_path):
+    (tmp_path / "net.py").write_text(OWN)
+    return f"{tmp_path / 'net.py'}:"
+
+
+@pytest.mark.parametrize("model", ["cnn", "Net"])
+def test_the_batched_gradient_is_each_agents_own(learning, own, model):
+    setting = learning(model=model if model == "cnn" else own + model)
+    problem, (costs, start) = setting.problem, setting.draw(0, 2)
+    x = start + 0.02 * np.random.default_rng(0).normal(size=start.shape)
+    found, module = costs.gradient(x, 5), problem.model.module
+    for trial, agent in ((0, 0), (1, 2)):
+        batch = problem.train.take(costs.minibatch(trial, agent, 5))
+        weights = torch.tensor(x[trial, agent], dtype=torch.float32)
+        torch.nn.utils.vector_to_parameters(weights, module.parameters())
+        scores = module(torch.tensor(batch.pixels)[:, None] / 255)
+        loss = torch.nn.functional.cross_entropy(scores, torch.tensor(batch.labels))
+        wanted = torch.cat([g.flatten() for g in torch.autograd.grad(loss, module.parameters())])
+        assert np.abs(found[trial, agent] - wanted.numpy()).max() < 1e-4 * wanted.abs().max()
+    assert not list(module.buffers())  # BatchNorm holds nothing that could pass between agents
+
+
+def test_the_papers_architecture_has_the_weights_that_its_layers_add_up_to(learning):
+    layers = 8 * 25 + 2 * 8 + 16 * 8 * 25 + 2 * 16 + (16 * 7 * 7 + 1) * 10
+    assert learning(channels=[8, 16]).problem.dimension == layers
+
+
+def test_runs_share_minibatches_and_sorted_images_are_dealt_evenly(learning):
+    setting = learning("ring:10")
+    costs, start = setting.draw(0, 1)
+    first, second = costs.oracle(), costs.oracle()
+    gradients = [first(start), first(start), second(start), second(start)]
+    assert np.array_equal(gradients[:2], gradients[2:])
+    assert not np.array_equal(*gradients[:2])
+    shards, labels = costs.shards[0].values(), setting.problem.train.labels
+    assert sorted(np.concatenate(list(shards))) == list(range(2000))
+    assert all(len(set(labels[shard])) == 10 for shard in shards)
+    skewed = learning("ring:10", split="skew").draw(0, 1)[0].shards[0].values()
+    assert all(len(set(labels[shard])) == 1 for shard in skewed)
+
+
+def test_mechanisms_run_on_it_unchanged(learning):
+    setting = learning()
+    for name, cls in MECHANISMS.items():
+        process = launch(cls(), setting, *setting.draw(0, 1), 0)
+        if name == "subspace-perturbation":
+            with pytest.raises(InputError, match="needs a Hessian"):
+                process.advance()
+        else:
+            first, second = process.advance().state, process.advance().state
+            assert not np.array_equal(first, second), name
+
+
+def test_it_learns_unless_the_noise_or_clipping_stops_it(learning):
+    mechanism = Algorithm1(gamma=0.05, beta=1, q1=0.98, q2=0.99, epsilon=1)
+    plain, noisy, clipped = (
+        train(mechanism, learning(batch=8, **settings), 0, 60, 0).accuracy
+        for settings in ({"delta": 1e-5}, {"delta": 1}, {"delta": 1e-5, "clip": True})
+    )
+    assert min(plain.train, plain.test) > 0.7
+    assert plain.test_curve[0] < 0.25 < plain.test_curve[-1]
+    assert max(noisy.test, clipped.test) < 0.25
+
+
+def test_the_implied_epsilon_is_the_theorems_sum_on_the_differences_that_occur(learning):
+    setting, mechanism = learning(), Algorithm1(**PAPER)
+    one, every = train(mechanism, setting, 0, 4, 0).changes
+
+    costs, start = setting.draw(0, 1)
+    process, gaps = launch(mechanism, setting, costs, start, 0), []
+    swapped = type(costs)(costs.problem, [{0: costs.shards[0][1]}], costs.seeds)
+    assert len(costs.shards[0][0]) == len(costs.shards[0][1])
+    for call in range(4):
+        (taken,) = process.advance().evaluations
+        gaps.append(np.abs(swapped.gradient(taken.point, call) - taken.gradient)[0, 0].sum())
+    spent = [
+        gaps[k - 1] * mechanism.step_size(k) / mechanism.noise_scale(k + 1, 0.001)
+        for k in (1, 2, 3)
+    ]
+    assert every.difference == pytest.approx(max(gaps), rel=1e-6)
+    assert every.implied == pytest.approx(sum(spent), rel=1e-6)
+    assert 1 < every.observed < every.implied
+    assert 1 < one.implied < every.implied
+
+
+def test_clipping_makes_delta_and_epsilon_true(learning):
+    mechanism = Algorithm1(gamma=0.001, q1=0.25, q2=0.5)  # nearly all of ε goes in 8 iterations
+    for change in train(mechanism, learning(clip=True), 0, 8, 0).changes:
+        assert 0 < change.difference <= 0.001
+        assert 0 < change.observed <= change.implied <= 1
+
+
+def test_the_loss_is_infinite_without_noise_and_unknown_where_it_cannot_be_computed(learning):
+    def implied(mechanism):
+        return train(mechanism, learning(), 0, 3, 0).changes[1].implied
+
+    assert implied(DGD()) == np.inf
+    assert 0 < implied(PPDOAGT()) < np.inf
+    assert implied(MECHANISMS["zero-sum"]()) is None
+    assert implied(MECHANISMS["homomorphic"]()) is None
+
+
+@pytest.mark.parametrize(
+    ("calibration", "verdict"), [("exact", "consistent"), ("paper", "refuted")]
+)
+def test_replay_uses_the_same_minibatches_in_both_runs(digits, calibration, verdict):
+    mechanism = Algorithm1(q1=0.25, q2=0.5, calibration=calibration)
+    images = {"source": digits, "channels": [2, 2], "batch": 2}
+    (result,) = audit.verify(mechanism, images=images, iterations=16).results
+    assert (result.sensitivity.holds, result.epsilon.verdict) == (True, verdict)
+    assert result.epsilon.replay == pytest.approx(1 if calibration == "exact" else 2, rel=1e-4)
+    assert result.nominal
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("narrow", r"needs \(images, classes\) = \(2, 10\)"),
+        ("Broken", r"net\.py, line 20"),
+        ("number", "must give a torch.nn.Module"),
+        ("Nett", "Did you mean 'Net'"),
+    ],
+)
+def test_a_faulty_module_names_its_cause(learning, own, name, cause):
+    with pytest.raises(InputError, match=cause):
+        learning(model=own + name)
+
+
+def test_the_fingerprint_follows_the_images_and_a_users_module(own, tmp_path, write_idx):
+    def of(shift):
+        pixels = np.arange(100 * 784).reshape(100, 28, 28) % 200 + shift
+        write_idx(tmp_path / "d", "train", pixels, np.arange(100) % 10)
+        plan = plan_kind(
+            "compare", ["dgd"], {"data": {"file": tmp_path / "d", "model": own + "Net"}}
+        )
+        assert "20 were held out" in plan.notes[0]
+        return fingerprint(plan)
+
+    assert of(0) == of(0) != of(1)
+
+
+@pytest.mark.parametrize("name", [name for name, keys in presets().items() if "images" in keys])
+def test_every_preset_can_be_planned(name, digits):
+    rows = plan_scenario(name, {"data": digits})[0].rows
+    sizes = {row.setting.network.size for row in rows}
+    assert sizes == {"paper-mnist": {100}, "paper-mnist-grid": {10}}.get(name, {50, 100})
+    smaller = plan_scenario(name, {"data": digits, "network": "ring:4"})[0].rows
+    assert {row.setting.network.size for row in smaller} == {4}
