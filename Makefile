@@ -24,6 +24,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/simulation_speed.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/waiting.py
+	$(BIN)/python benchmarks/log_scale.py
 
 # mypy needs torch, and the tests of neural networks skip without it.
 .venv/torch: .venv/installed

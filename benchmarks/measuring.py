@@ -16,7 +16,7 @@ PRIVAUDIT = str(Path(sys.executable).with_name("privaudit"))
 
 
 class Use(NamedTuple):
-    """Of a command and all its processes together."""
+    """Of a command and all its processes together. Pages that they share count once."""
 
     seconds: float
     megabytes: float
@@ -33,6 +33,12 @@ def fastest(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str,
     return {name: min(taken) for name, taken in times.items()}
 
 
+def _resident(process: psutil.Process) -> int:
+    """Its proportional set size where the system gives one."""
+    sizes = process.memory_full_info() if psutil.LINUX else process.memory_info()
+    return int(getattr(sizes, "pss", sizes.rss))
+
+
 def use_of(*command: str, status: int = 0, **environment: str) -> Use:
     """Run a command in an empty folder, and sample the sum of its resident memory."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
@@ -43,8 +49,8 @@ def use_of(*command: str, status: int = 0, **environment: str) -> Use:
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-                process.wait(0.2)
+                peak = max(peak, sum(map(_resident, family)))
+                process.wait(0.5)
         seconds = time.perf_counter() - began
         if process.wait() != status:
             output.seek(0)

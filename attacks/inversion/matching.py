@@ -13,7 +13,7 @@ from mechanisms.arrays import Array
 from mechanisms.problems.neural.learning import Learning
 from mechanisms.problems.neural.model import device
 
-_SMOOTHNESS, _DARKNESS, _STEP = 0.07, 0.07, 0.1
+_SMOOTHNESS, _DARKNESS, _STEP = 0.07, 0.07, 0.2
 _PROBES = 4
 
 
@@ -43,7 +43,7 @@ def invert(problem: Learning, overheard: Sequence[Overheard], steps: int, seed: 
         prior = _SMOOTHNESS * variation + _DARKNESS * images.flatten(1).mean(1)
         prior = prior / (images.flatten(1).std(1) + 1e-6)  # or it would only dim the image
         # The better the fit, the less noise there is, and the less the prior is needed.
-        loss = distance + distance.detach() * prior
+        loss = distance + distance.detach().clamp_min(0) ** 0.25 * prior
         images.grad = torch.autograd.grad(loss.sum(), images)[0].sign()
         optimizer.step()
         schedule.step()

@@ -1,5 +1,6 @@
 """A row on images: a unit for each training run, and one for each noise level of the inversion."""
 
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import cast
 
@@ -10,6 +11,7 @@ from audit.jobs.accuracy import caveats_of
 from audit.jobs.job import Part, Stages, Unit, numbered
 from audit.scenarios.plan import Plan, Row
 from audit.scenarios.scenario import ImageSpec
+from mechanisms.errors import DivergedError
 from mechanisms.randomness import block_seed
 from mechanisms.simulation import launch
 from reports.results import Inversion
@@ -36,7 +38,11 @@ def inversion(plan: Plan, row: Row, shelf: Shelf, part: Part) -> Stages:
     factors = sorted({*spec.inversion.noise, 1.0}) if _declares_noise(plan, row) else [1.0]
     units = [Unit(f"inversion, noise × {f!r}", partial(_invert, factor=f)) for f in factors]
     yield units
-    found = [shelf.read(unit.name, Inversion) for unit in units]
+    found = []
+    for factor, unit in zip(factors, units, strict=True):
+        # Noise that the mechanism never has can make it diverge, and that is not its fault.
+        with nullcontext() if factor == 1 else suppress(DivergedError):
+            found.append(shelf.read(unit.name, Inversion))
     part.fields["inversions"] = found if spec.show_values else [i.without_values() for i in found]
 
 

@@ -13,8 +13,11 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from audit.scenarios.plan import Plan
+from audit.scenarios.sizes import blocks_of
 from mechanisms.arrays import Array
 from mechanisms.errors import DivergedError, InputError
+from mechanisms.problems.problem import Costs
+from mechanisms.randomness import block_seed
 from mechanisms.simulation import launch
 from mechanisms.trace import Step
 
@@ -27,22 +30,32 @@ def export_log(plan: Plan, out: Path, suffix: str) -> list[Path]:
     scenario, setting, labels = plan.scenario, plan.setting, np.array(plan.setting.network.labels)
     if scenario.images:
         raise InputError("a run on images cannot be exported: each weight would be a column")
-    costs, start = setting.draw(scenario.seed, scenario.trials)
+    row, dimension = plan.rows[0], setting.problem.dimension
+    sizes = blocks_of(scenario.trials, row.width, scenario.iterations * dimension)
 
-    def steps() -> Iterator[Step]:
-        process = launch(plan.rows[0].mechanism, setting, costs, start, scenario.seed)
-        try:
-            yield from (process.advance() for _ in range(scenario.iterations))
-        except DivergedError as error:
-            raise InputError(f"the run diverged, and was not exported: {error}") from None
+    def blocks() -> Iterator[tuple[int, int, Costs, Array]]:
+        """The number of trials before each block, its seed, its costs and its start."""
+        for block, size in enumerate(sizes):
+            seed = block_seed(scenario.seed, block)
+            yield sum(sizes[:block]), seed, *setting.draw(seed, size)
 
-    widths = [m.values.shape[2] for step in steps() for m in step.messages if m.readers == "anyone"]
+    def steps() -> Iterator[tuple[int, Costs, Step]]:
+        for before, seed, costs, start in blocks():
+            process = launch(row.mechanism, setting, costs, start, seed)
+            try:
+                yield from ((before, costs, process.advance()) for _ in range(scenario.iterations))
+            except DivergedError as error:
+                raise InputError(f"the run diverged, and was not exported: {error}") from None
+
+    widths = [
+        m.values.shape[2] for *_, step in steps() for m in step.messages if m.readers == "anyone"
+    ]
     if not widths:
         raise InputError("it sends no open message, and a log cannot hold secure or encrypted ones")
 
     def messages() -> Iterator[Any]:
         network = setting.network
-        for step in steps():
+        for before, _, step in steps():
             repeats = Counter[str]()
             for message in (m for m in step.messages if m.readers == "anyone"):
                 repeats[message.name] += 1
@@ -59,15 +72,21 @@ def export_log(plan: Plan, out: Path, suffix: str) -> list[Path]:
                         "receiver": labels[network.receivers[up]],
                     }
                 yield _long(
-                    {"iteration": step.iteration, **ends, "message": name}, values, max(widths)
+                    {"iteration": step.iteration, **ends, "message": name},
+                    values,
+                    max(widths),
+                    before,
                 )
 
     def gradients() -> Iterator[Any]:
-        for step in steps():
+        for before, costs, step in steps():
             last = step.evaluations[-1].gradient if step.evaluations else costs.gradient(step.state)
-            yield _long({"agent": labels, "iteration": step.iteration}, last, start.shape[2])
+            yield _long({"agent": labels, "iteration": step.iteration}, last, dimension, before)
 
-    data = _long({"agent": labels}, costs.gradient(np.zeros_like(start)), start.shape[2])
+    data = (
+        _long({"agent": labels}, costs.gradient(np.zeros_like(start)), dimension, before)
+        for before, _, costs, start in blocks()
+    )
     forward = setting.network.senders < setting.network.receivers
     edges = {
         "source": labels[setting.network.senders[forward]],
@@ -75,7 +94,7 @@ def export_log(plan: Plan, out: Path, suffix: str) -> list[Path]:
     }
     files = {
         f"messages.{suffix}": messages(),
-        f"secrets.{suffix}": iter([data]),
+        f"secrets.{suffix}": data,
         f"gradients.{suffix}": gradients(),
         "network.csv": iter([pa.table(edges)]),
     }
@@ -93,10 +112,10 @@ def export_log(plan: Plan, out: Path, suffix: str) -> list[Path]:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _long(keys: dict[str, Any], values: Array, width: int) -> Any:
+def _long(keys: dict[str, Any], values: Array, width: int, before: int) -> Any:
     """One row for each trial and row of `values`. Narrower values leave their last cells empty."""
     trials, rows, own = values.shape
-    columns: dict[str, Any] = {"trial": np.repeat(np.arange(1, trials + 1), rows)}
+    columns: dict[str, Any] = {"trial": np.repeat(before + np.arange(1, trials + 1), rows)}
     columns |= {name: np.tile(np.broadcast_to(key, rows), trials) for name, key in keys.items()}
     for n in range(width):
         columns[f"v{n}"] = (

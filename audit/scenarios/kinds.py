@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from mechanisms.mechanism import Mechanism
 # Claims are checked in two dimensions, since faults between coordinates cannot show in one.
 _CLAIMS = {"trials": 500, "iterations": 1000, "problem": {"dimension": 2}}
 _WITH_DATA = {"trials": 500, "iterations": 100, "attack_trials": 500}  # a gradient costs far more
+_USUAL_ENTRIES, _FEWEST_BY_DEFAULT = 1000, 200
 KINDS: dict[str, dict[str, Any]] = {
     "compare": {"title": "Mechanisms compared", "checks": ["leakage", "cost"]},
     "sensitivity": {"title": "Sensitivity check", "checks": ["sensitivity"], **_CLAIMS},
@@ -72,7 +74,26 @@ def plan_kind(
         base = {"title": base["title"], "mechanisms": specs, "images": {}}
         base |= {"checks": checks, "iterations": length}
     scenario = parse_scenario(base)
-    return make_plan(override(scenario, settings, Path()), given=given, graph=graph)
+    plan = make_plan(override(scenario, settings, Path()), given=given, graph=graph)
+    return plan if scenario.images else _fitted(plan, settings)
+
+
+def _fitted(plan: Plan, settings: Mapping[str, Any]) -> Plan:
+    """On a large network, the trials that were not asked for are fewer, and a note says so."""
+    scenario, entries = plan.scenario, plan.setting.network.size * plan.setting.problem.dimension
+    counted = {"trials": "trials"}
+    if "epsilon" in scenario.checks:
+        counted["attack_trials"] = "attack trials"
+    fewer = {
+        key: max(getattr(scenario, key) * _USUAL_ENTRIES // entries, _FEWEST_BY_DEFAULT)
+        for key in counted
+        if key not in settings and entries > _USUAL_ENTRIES
+    }
+    if not fewer:
+        return plan
+    sizes = " and ".join(f"{count:,} {counted[key]}" for key, count in fewer.items())
+    note = f"For a run this large, the default falls to {sizes}. More can detect more."
+    return replace(plan, scenario=scenario.model_copy(update=fewer), notes=[*plan.notes, note])
 
 
 def _plain(settings: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:

@@ -53,7 +53,7 @@ def image_rankings(report: Report) -> list[Finding]:
 def of_images(report: Report, result: Result) -> Found:
     """Whether it learned, what its ε is worth, and what can be recovered."""
     found, images = result.classification, report.images
-    if found and images and found.test < 1.5 / images.classes:
+    if found and images and found.test < 1 / images.classes + 0.05:
         yield said(
             "warning",
             f"It did not learn: its test accuracy is {accuracy(found.test)}, and guessing gives "

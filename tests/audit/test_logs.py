@@ -10,10 +10,13 @@ SIZE = {"trials": 120, "iterations": 5}
 
 
 @pytest.mark.parametrize(
-    ("mechanism", "options", "suffix"),
-    [("algorithm1", "", "csv"), ("correlated-randomness", "--parquet", "parquet")],
+    ("mechanism", "options", "suffix", "block"),
+    [("algorithm1", "", "csv", 120), ("correlated-randomness", "--parquet", "parquet", 50)],
 )
-def test_auditing_an_export_gives_the_live_figures(cli, mechanism, options, suffix):
+def test_auditing_an_export_gives_the_live_figures(
+    cli, monkeypatch, mechanism, options, suffix, block
+):
+    monkeypatch.setattr("audit.scenarios.sizes._MOST_TRIALS", block)
     assert (
         cli(
             f"export {mechanism} --trials 120 --iterations 5 --dimension 2 "

@@ -13,6 +13,7 @@ from audit.estimators.ksg import ceiling
 from audit.execution.packing import pack, unpack
 from audit.jobs import claims
 from audit.scenarios import sizes
+from audit.scenarios.kinds import plan_kind
 from mechanisms import Gaussian, Mechanism
 
 
@@ -89,6 +90,14 @@ def test_packing_keeps_every_bit():
     packed = pack([array, array.copy()])
     assert len(packed) < 1.1 * array.nbytes
     assert all(np.array_equal(copy, array) for copy in unpack(packed, list[np.ndarray]))
+
+
+def test_a_large_network_gets_fewer_trials_by_default_and_says_so():
+    plan = plan_kind("verify", ["algorithm1"], {"network": "ring:5000"})
+    assert (plan.scenario.trials, plan.scenario.attack_trials) == (200, 1000)
+    assert "200 trials and 1,000 attack trials" in plan.notes[0]
+    asked = plan_kind("compare", ["dgd"], {"network": "ring:5000", "trials": 2000})
+    assert (asked.scenario.trials, asked.notes) == (2000, [])
 
 
 def test_ten_thousand_agents_need_no_dense_matrix():
