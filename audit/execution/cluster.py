@@ -26,6 +26,7 @@ def connected(address: str) -> Iterator[Any]:
     """A client of the scheduler. TLS files come from Dask's own configuration."""
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise InputError(
             "--scheduler needs Dask. Install privaudit with its extra: pip install '.[dask]' in "
@@ -35,6 +36,7 @@ def connected(address: str) -> Iterator[Any]:
         raise InputError("--scheduler needs an address, such as tcp://host:8786")
     with _quiet("distributed"), _quiet("distributed.client"):
         try:
+            resolve_address(address)  # a client with a malformed address is slow to close
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             raise InputError(

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
@@ -25,12 +25,15 @@ class Tally:
     progress: Progress | None
     done: int = 0
     known: int = 0
+    untold: list[str] = field(default_factory=list)
 
-    def count(self, title: str) -> None:
-        """One more is done."""
-        self.done += 1
-        if self.progress:
-            self.progress(title, self.done, self.known)
+    def tell(self) -> None:
+        """Report the units that are newly done."""
+        for title in self.untold:
+            self.done += 1
+            if self.progress:
+                self.progress(title, self.done, self.known)
+        self.untold.clear()
 
 
 class _Course:
@@ -46,8 +49,9 @@ class _Course:
     def finish(self, unit: Unit, pieces: list[bytes]) -> None:
         self.shelf.save(unit.name, pieces)
         self._unfinished -= 1
+        self._tally.untold.append(f"{self._label}: {unit.name}")
         self._advance()
-        self._tally.count(f"{self._label}: {unit.name}")
+        self._tally.tell()
 
     def _advance(self) -> None:
         """If the mechanism diverges, the part keeps what was found before that."""
@@ -61,7 +65,7 @@ class _Course:
             self._tally.known += len(units)
             for unit in units:
                 if self.shelf.has(unit.name):
-                    self._tally.count(f"{self._label}: {unit.name} (reused)")
+                    self._tally.untold.append(f"{self._label}: {unit.name} (reused)")
                 else:
                     self.waiting.append(unit)
                     self._unfinished += 1
@@ -76,6 +80,7 @@ def run_jobs(
 ) -> list[tuple[int, Part]]:
     """Each job's row and part. Earlier jobs get free workers first, so few are open at once."""
     courses = [_Course(plan, place, job, folder, tally) for place, job in jobs]
+    tally.tell()
     running: dict[Future[list[bytes]], tuple[_Course, Unit]] = {}
     if any(course.waiting for course in courses):
         with closing(hire(plan)) as workers:

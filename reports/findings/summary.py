@@ -73,16 +73,16 @@ def headline(report: Report) -> str:
             else f"{some} {len(results)} mechanisms"
         )
 
-    sentences = []
+    sentences = image_headline(report)
     if refuted := [result for result in results if result.refuted]:
-        sentences.append(f"A privacy claim is false for {among(refuted)}.")
+        sentences.insert(0, f"A privacy claim is false for {among(refuted)}.")
     elif any(result.claims_something and not result.undecided for result in results):
-        sentences.append("No claim was refuted by the pairs of problems that were tried.")
+        within = " within δ" * any(result.nominal for result in results)
+        sentences.append(f"No claim was refuted by the pairs of problems{within} that were tried.")
     if report.data and report.data.row_delta > (report.delta or 0) * (1 + 1e-9):
         sentences.append("The declared δ is too small for this data, so the true ε is larger.")
-    if report.images:
-        sentences += image_headline(report)
-    elif ranked := [finding for finding in report.findings if finding.level == "result"]:
+    ranked = [finding for finding in report.findings if finding.level == "result"]
+    if ranked and not report.images:
         ways = f"{len(ranked)} settings" if len(ranked) > 1 else "one setting"
         sentences.append(f"The mechanisms are ranked by accuracy below, in {ways}.")
     if diverged := [result for result in results if result.diverged]:

@@ -99,6 +99,12 @@ def test_an_unreachable_scheduler_is_named(cli):
     assert f"cannot reach a Dask scheduler at {address}" in done.err
 
 
+@pytest.mark.parametrize("address", ["ftp://127.0.0.1:0", "127.0.0.1:port", "127.0.0.1", " "])
+def test_a_malformed_address_is_bad_input(address):
+    with pytest.raises(InputError, match="scheduler"):
+        audit.sensitivity("algorithm1", scheduler=address)
+
+
 def test_without_dask_it_says_what_to_install(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     done = cli("verify algorithm1 --scheduler tcp://127.0.0.1:0")

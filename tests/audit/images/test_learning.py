@@ -193,3 +193,9 @@ def test_every_preset_can_be_planned(name, digits):
     assert sizes == {"paper-mnist": {100}, "paper-mnist-grid": {10}}.get(name, {50, 100})
     smaller = plan_scenario(name, {"data": digits, "network": "ring:4"})[0].rows
     assert {row.setting.network.size for row in smaller} == {4}
+
+
+def test_the_stored_sample_with_images_still_runs(root, digits):
+    plain, clipped = audit.run(root / "tests/samples/scenario-1-images.toml", data=digits).results
+    assert (plain.nominal, clipped.nominal) == (True, False)
+    assert clipped.conditions.model_dump() == {"network": "path:3", "delta": 0.1, "clipped": True}
