@@ -26,7 +26,7 @@ def connected(address: str) -> Iterator[Any]:
     """A client of the scheduler. TLS files come from Dask's own configuration."""
     try:
         from distributed import Client
-        from distributed.comm import resolve_address
+        from distributed.comm.addressing import resolve_address
     except ImportError:
         raise InputError(
             "--scheduler needs Dask. Install privaudit with its extra: pip install '.[dask]' in "
