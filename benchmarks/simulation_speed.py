@@ -43,7 +43,7 @@ def by_hand() -> Array:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        times = fastest({"ours": traced, "by hand": by_hand}, 5)
+        times = fastest({"ours": traced, "by hand": by_hand}, 10)
     ours, theirs = (((run() - COSTS.optimum()[:, None]) ** 2).mean() for run in (traced, by_hand))
     print(
         f"Algorithm 1: {times['by hand'] / times['ours']:.2f} times as fast as the loop by hand "

@@ -48,6 +48,8 @@ def checked(what: str, values: ArrayLike, shape: tuple[int | None, ...], axes: s
         wanted = ", ".join("any" if length is None else str(length) for length in shape)
         raise InputError(f"{what} has shape {array.shape}, but needs ({axes}) = ({wanted})")
     array = trials_innermost(array)
+    if np.vdot(flat := array.ravel(order="K"), flat) < LARGEST**2:  # one quick pass clears most
+        return array
     size = max(array.max(), -array.min())
     if np.isnan(size):
         raise InputError(f"{what} holds NaN")

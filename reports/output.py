@@ -5,8 +5,9 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -69,15 +70,22 @@ def require_writable(folder: Path) -> None:
 
 
 def write_report(
-    report: Report, folder: str | os.PathLike[str], *, beside: Mapping[str, str] | None = None
+    report: Report,
+    folder: str | os.PathLike[str],
+    *,
+    beside: Mapping[str, str] | None = None,
+    mapper: Callable[..., Iterable[Any]] = map,
 ) -> Path:
     """Write report.html, report.json, the tables and the figures. Return the page's path.
 
     Everything is written to a staging folder first, so a failure leaves an earlier report whole.
     `beside` gives scenario files to save with it. Without it, those already there are kept.
+    `mapper` draws the figures, and can be a process pool's `map`.
     """
     out = Path(folder)
-    files = {name: text.encode() for name, text in (beside or {}).items()} | _files_of(report)
+    files = {name: text.encode() for name, text in (beside or {}).items()} | _files_of(
+        report, mapper
+    )
     for name in files:
         if (out / name).is_dir() or (out / name).parent.is_file():
             raise ReportError(f"cannot write {out / name}: something else is in its place")
@@ -102,7 +110,8 @@ def write_report(
     return out / "report.html"
 
 
-def _files_of(report: Report) -> dict[str, bytes]:
+def _files_of(report: Report, mapper: Callable[..., Iterable[Any]]) -> dict[str, bytes]:
+    from reports.figures.canvas import draw
     from reports.figures.gallery import gallery
     from reports.page import page
 
@@ -113,7 +122,9 @@ def _files_of(report: Report) -> dict[str, bytes]:
             files[f"{name}.{suffix}"] = writer(table)
     if any(result.leakage for result in report.results):
         files["attacks.csv"] = as_csv(attack_table(report.results))
-    figures = gallery(report)
+    sections = gallery(report)
+    drawn = iter(mapper(draw, [sketch for section in sections.values() for sketch in section]))
+    figures = {name: [next(drawn) for _ in section] for name, section in sections.items()}
     for picture in (picture for section in figures.values() for picture in section):
         files[f"figures/{picture.name}.svg"] = picture.svg
         files[f"figures/{picture.name}.pdf"] = picture.pdf

@@ -14,7 +14,7 @@ from audit.execution.driving import Progress, Tally, run_jobs
 from audit.execution.fingerprint import fingerprint
 from audit.execution.resources import local_workers, require_disk
 from audit.execution.store import WORK_FOLDER, clear, finished_units
-from audit.execution.workers import LocalWorkers, Workers
+from audit.execution.workers import LocalWorkers, Workers, drawing_helpers
 from audit.jobs.catalog import checks_of
 from audit.jobs.preparing import preparations_of, prepared
 from audit.scenarios.files import scenario_text
@@ -26,6 +26,7 @@ from reports.output import write_report
 from reports.results import Report, Result
 
 SAVED_SCENARIO = "resolved-scenario.toml"
+_MOST_DRAWING = 4
 
 
 def execute(
@@ -54,7 +55,9 @@ def execute(
             report = assemble_report(plan, results, command, notes)
             if out:
                 texts = {n: scenario_text(moved(s, plan.folder, out)) for n, s in scenarios.items()}
-                write_report(report, out, beside=texts)
+                helpers = min(local_workers(plan, jobs), len(plan.rows), _MOST_DRAWING) - 1
+                with drawing_helpers(helpers) as mapper:
+                    write_report(report, out, beside=texts, mapper=mapper)
                 clear(folder)
         except BaseException as error:
             if out and not isinstance(error, InputError) and (kept := finished_units(folder)):

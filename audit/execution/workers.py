@@ -5,11 +5,11 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
@@ -53,20 +53,10 @@ class LocalWorkers(Workers):
     """Processes on this machine, which are started when the first unit needs them."""
 
     def __init__(self, plan: Plan, count: int) -> None:
-        import loky
-
         with sendable():
             self._packed = cloudpickle.dumps(plan)
         self._count = count
-        self._pool = loky.ProcessPoolExecutor(
-            count,
-            initializer=partial(_serve, os.getpid()),
-            env={
-                "OMP_NUM_THREADS": "1",
-                "OPENBLAS_NUM_THREADS": "1",
-                "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # it takes late imports for a leak
-            },
-        )
+        self._pool = _pool(count)
 
     def slots(self) -> int:
         return self._count
@@ -99,6 +89,45 @@ def sendable() -> Iterator[None]:
             f"your code holds something that cannot be sent to another process ({error}). Create "
             "it inside the method that uses it, or run with --jobs 1"
         ) from error
+
+
+@contextmanager
+def drawing_helpers(count: int) -> Iterator[Callable[..., Iterable[Any]]]:
+    """A `map` that this process shares with `count` others, which start loading at once."""
+    if count < 1:
+        yield map
+        return
+    pool = _pool(count)
+
+    def shared(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        sent = {n: pool.submit(function, item) for n, item in enumerate(items) if n % (count + 1)}
+        own = {n: function(item) for n, item in enumerate(items) if n not in sent}
+        return [sent[n].result() if n in sent else own[n] for n in range(len(items))]
+
+    try:
+        for _ in range(count):
+            pool.submit(_load_figures)
+        yield shared
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _load_figures() -> None:
+    import reports.figures.gallery  # noqa: F401
+
+
+def _pool(count: int) -> Any:
+    import loky
+
+    return loky.ProcessPoolExecutor(
+        count,
+        initializer=partial(_serve, os.getpid()),
+        env={
+            "OMP_NUM_THREADS": "1",
+            "OPENBLAS_NUM_THREADS": "1",
+            "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # it takes late imports for a leak
+        },
+    )
 
 
 def _serve(parent: int) -> None:

@@ -40,7 +40,7 @@ class Algorithm1(GeometricSchedule):
         for k in count(1):
             z = run.broadcast("z", x, noise=Laplace(self.noise_scale(k, run.delta)))
             z_bar = run.mix(z)
-            y = y + self.beta * (z - z_bar)
+            y += self.beta * (z - z_bar)
             x = z_bar - self.step_size(k) * (y + run.gradient(z))
             yield x
 

@@ -9,6 +9,9 @@ import numpy as np
 
 from mechanisms.arrays import Array, Integers, Mask, trials_innermost
 
+_CACHED_ENTRIES = 100_000
+"""Past this one pass is faster than several. Replay's batches, which compare bits, are smaller."""
+
 
 @dataclass(frozen=True)
 class SensorCosts:
@@ -31,9 +34,14 @@ class SensorCosts:
         return trials_innermost(-2 * np.einsum("tamp,tam->tap", self.sensor, self.measurement))
 
     def gradient(self, x: Array) -> Array:
-        gradient = self.intercept  # one order of summation, whatever the number of trials
-        for column in range(x.shape[-1]):
-            gradient = gradient + self.hessian[..., column] * x[..., column, None]
+        if x.size > _CACHED_ENTRIES:
+            gradient: Array = np.einsum("tapq,taq->tap", self.hessian, x)
+            gradient += self.intercept
+            return gradient
+        gradient = self.hessian[..., 0] * x[..., 0, None]
+        gradient += self.intercept  # one order of summation, whatever the number of trials
+        for column in range(1, x.shape[-1]):
+            gradient += self.hessian[..., column] * x[..., column, None]
         return gradient
 
     def oracle(self) -> Callable[[Array], Array]:

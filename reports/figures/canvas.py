@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import matplotlib
 import seaborn
@@ -43,10 +44,19 @@ class Picture:
     pdf: bytes
 
 
-def draw(
-    name: str, title: str, caption: str, paint: Callable[[Axes], None], height: float = 3.5
-) -> Picture:
+class Sketch(NamedTuple):
+    """A figure that is yet to be drawn, here or in another process."""
+
+    name: str
+    title: str
+    caption: str
+    paint: Callable[[Axes], None]
+    height: float = 3.5
+
+
+def draw(sketch: Sketch) -> Picture:
     """Paint one figure, without touching pyplot's or the user's global state."""
+    name, title, caption, paint, height = sketch
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|.*positive values")
         figure = Figure(figsize=(4.6, height), layout="constrained")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from reports.figures import claims, comparison, leakage
-from reports.figures.canvas import Picture, draw
+from reports.figures.canvas import Sketch
 from reports.figures.convergence import convergence
 from reports.figures.images import inversion_figure, learning_figures
 from reports.figures.network import MOST_DRAWN, layout, network
@@ -15,24 +15,24 @@ MOST_DETAILED = 8
 """With more rows than this, only those that are refuted get figures of their own."""
 
 
-def gallery(report: Report) -> dict[str, list[Picture]]:
+def gallery(report: Report) -> dict[str, list[Sketch]]:
     """The figures of each section of the page."""
     many = len(report.results) > MOST_DETAILED
     numbered = [(n, r) for n, r in enumerate(report.results, 1) if r.refuted or not many]
     return {
-        "leakage": [picture for n, result in numbered for picture in _leakage(n, result)],
-        "recovered": [picture for n, result in numbered for picture in _recovered(n, result)],
-        "sensitivity": [picture for n, result in numbered for picture in _sensitivity(n, result)],
-        "epsilon": [picture for n, result in numbered for picture in _epsilon(n, result)],
+        "leakage": [sketch for n, result in numbered for sketch in _leakage(n, result)],
+        "recovered": [sketch for n, result in numbered for sketch in _recovered(n, result)],
+        "sensitivity": [sketch for n, result in numbered for sketch in _sensitivity(n, result)],
+        "epsilon": [sketch for n, result in numbered for sketch in _epsilon(n, result)],
         "convergence": list(_convergence(report.results)),
         "comparison": list(_comparison(report.results)),
         "learning": list(learning_figures(report.results)) if report.images else [],
-        "inversion": [picture for n, result in numbered for picture in inversion_figure(n, result)],
+        "inversion": [sketch for n, result in numbered for sketch in inversion_figure(n, result)],
         "network": list(_networks(report)),
     }
 
 
-def _convergence(results: list[Result]) -> Iterator[Picture]:
+def _convergence(results: list[Result]) -> Iterator[Sketch]:
     groups: dict[str, list[Result]] = {}
     for result in results:
         budget = result.calibration and f"ε = {number(result.calibration.epsilon)}"
@@ -41,10 +41,10 @@ def _convergence(results: list[Result]) -> Iterator[Picture]:
     caption = "The mean residual, in a band from the 10th to the 90th percentile of trials."
     for place, (title, rows) in enumerate(groups.items(), 1):
         name = "convergence" if place == 1 else f"convergence-{place}"
-        yield draw(name, title, caption, partial(convergence, results=rows))
+        yield Sketch(name, title, caption, partial(convergence, results=rows))
 
 
-def _comparison(results: list[Result]) -> Iterator[Picture]:
+def _comparison(results: list[Result]) -> Iterator[Sketch]:
     measures = (
         ("epsilon", comparison.replayed, "measured ε", "Rows with no finite replay are left out."),
         (
@@ -59,17 +59,19 @@ def _comparison(results: list[Result]) -> Iterator[Picture]:
         if len(drawn) > 1 and any(result.calibration or result.group for result in results):
             caption = f"Lower and further left is better. Residuals stop at 1e-12. {remark}"
             paint = partial(comparison.frontier, results=results, privacy=measure)
-            yield draw(f"frontier-{name}", f"Accuracy against {words}", caption, paint, height=4.8)
+            yield Sketch(
+                f"frontier-{name}", f"Accuracy against {words}", caption, paint, height=4.8
+            )
     if any(r.cost and r.convergence and r.convergence.stopping for r in results):
         caption = "Only the runs that got there are drawn; their count is under each name."
         for name, unit in (("time", "ms"), ("traffic", "MB")):
             paint_runs = partial(comparison.stopping, results=results, unit=unit)
-            yield draw(
+            yield Sketch(
                 f"stopping-{name}", f"{name.capitalize()} to the target", caption, paint_runs
             )
 
 
-def _leakage(n: int, result: Result) -> Iterator[Picture]:
+def _leakage(n: int, result: Result) -> Iterator[Sketch]:
     """Curves for each adversary that differs from those before it."""
     scored = [entry for entry in result.leakage or () if entry.m_nmi is not None]
     secret = "gradient" if any(entry.secret == "gradient" for entry in scored) else "data"
@@ -87,12 +89,12 @@ def _leakage(n: int, result: Result) -> Iterator[Picture]:
             f"{best.iteration}."
         ) + "".join(f" The {other.label} reaches the same." for other in alike)
         title = f"{result.label}: {threat.label}"
-        yield draw(
+        yield Sketch(
             f"leakage-{n}-{place}", title, caption, partial(leakage.by_iteration, entries=own)
         )
 
 
-def _recovered(n: int, result: Result) -> Iterator[Picture]:
+def _recovered(n: int, result: Result) -> Iterator[Sketch]:
     plotted = [entry for entry in result.leakage or () if entry.recovered]
     if plotted:
         worst = max(plotted, key=lambda entry: (entry.secret == "data", entry.m_nmi or 0))
@@ -101,20 +103,20 @@ def _recovered(n: int, result: Result) -> Iterator[Picture]:
             f"Its error is {percent(worst.error or 0)} of that of a blind guess."
         )
         paint = partial(leakage.true_against_recovered, entry=worst)
-        yield draw(f"recovered-{n}", f"{result.label}: true and recovered", caption, paint)
+        yield Sketch(f"recovered-{n}", f"{result.label}: true and recovered", caption, paint)
 
 
-def _sensitivity(n: int, result: Result) -> Iterator[Picture]:
+def _sensitivity(n: int, result: Result) -> Iterator[Sketch]:
     check = result.sensitivity
     if check and (check.bound or not result.leakage):
         caption = f"The largest Δ(k) over {check.pairs_tried} pairs. The worst: {check.worst_pair}."
         if len(check.variables) > 1:
             caption += f" It covers all that is sent: {', '.join(check.variables)}."
         paint = partial(claims.sensitivity, check=check)
-        yield draw(f"sensitivity-{n}", f"{result.label}: sensitivity", caption, paint)
+        yield Sketch(f"sensitivity-{n}", f"{result.label}: sensitivity", caption, paint)
 
 
-def _epsilon(n: int, result: Result) -> Iterator[Picture]:
+def _epsilon(n: int, result: Result) -> Iterator[Sketch]:
     check = result.epsilon
     if check is None or (check.claimed is None and result.leakage):
         return
@@ -123,7 +125,7 @@ def _epsilon(n: int, result: Result) -> Iterator[Picture]:
         caption = f"Where the budget goes, on the worst pair: {details.pair}."
         if details.unresolved_from:
             caption += f" From iteration {details.unresolved_from} it is too small to resolve."
-        yield draw(
+        yield Sketch(
             f"budget-{n}",
             f"{label}: loss over the run",
             caption,
@@ -136,7 +138,7 @@ def _epsilon(n: int, result: Result) -> Iterator[Picture]:
             f"{number(check.curve.y[middle], 2)} at dp_delta = {number(check.curve.x[middle])}. A "
             "claim must lie on or above the curve."
         )
-        yield draw(
+        yield Sketch(
             f"curve-{n}",
             f"{label}: ε for each dp_delta",
             caption,
@@ -150,12 +152,12 @@ def _epsilon(n: int, result: Result) -> Iterator[Picture]:
         ) + " A true claim keeps it in the shaded region, up to sampling error." * bool(
             check.claimed
         )
-        yield draw(
+        yield Sketch(
             f"roc-{n}", f"{label}: the attack's ROC", caption, partial(claims.roc, check=check)
         )
 
 
-def _networks(report: Report) -> Iterator[Picture]:
+def _networks(report: Report) -> Iterator[Sketch]:
     graph = report.network
     elsewhere = any(r.conditions and r.conditions.network != graph.name for r in report.results)
     if len(graph.agents) > MOST_DRAWN or elsewhere:
@@ -176,4 +178,4 @@ def _networks(report: Report) -> Iterator[Picture]:
             if leaks.m_nmi.count(None) > len(shown.members):
                 caption += " White agents have no figure, which is not a figure of zero."
         paint = partial(network, graph=graph, positions=positions, threat=shown)
-        yield draw(f"network-{place}", title, caption, paint)
+        yield Sketch(f"network-{place}", title, caption, paint)

@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from reports.figures.canvas import COLOURS, Picture, draw, legend, log_scale
+from reports.figures.canvas import COLOURS, Sketch, legend, log_scale
 from reports.results import Inversion, Result
 from reports.wording import accuracy, noise_level, number, printable
 
@@ -17,12 +17,12 @@ _MOST_SHOWN = 6
 _MOST_CURVES = 8
 
 
-def learning_figures(results: list[Result]) -> Iterator[Picture]:
+def learning_figures(results: list[Result]) -> Iterator[Sketch]:
     """Accuracy over the run, and over whatever the rows sweep."""
     if axes_names := _grid_of(results):
         caption = "Test accuracy after the last iteration."
         paint = partial(_grid, results=results, names=axes_names)
-        yield draw("accuracy-grid", "Accuracy for each pair of parameters", caption, paint)
+        yield Sketch("accuracy-grid", "Accuracy for each pair of parameters", caption, paint)
     trained = [result for result in results if result.classification]
     families: dict[str, list[tuple[float, float]]] = {}
     for result in trained:
@@ -31,14 +31,14 @@ def learning_figures(results: list[Result]) -> Iterator[Picture]:
             families.setdefault(result.family or result.label, []).append(point)
     if any(len(points) > 1 for points in families.values()):
         caption = "ε is as claimed. Without clipping, it does not hold for real images."
-        yield draw(
+        yield Sketch(
             "accuracy-epsilon", "Accuracy against ε", caption, partial(_swept, lines=families)
         )
     if 0 < len(trained) <= _MOST_CURVES:
         for part, words in (("train", "Training"), ("test", "Test")):
             caption = "On a sample of the agents and of their images."
             paint = partial(_curves, results=trained, part=part)
-            yield draw(f"accuracy-{part}", f"{words} accuracy", caption, paint)
+            yield Sketch(f"accuracy-{part}", f"{words} accuracy", caption, paint)
 
 
 def _curves(axes: Axes, results: list[Result], part: str) -> None:
@@ -97,7 +97,7 @@ def _grid(axes: Axes, results: list[Result], names: list[str]) -> None:
     axes.set(ylabel=printable(names[0]), xlabel=printable(names[1]))
 
 
-def inversion_figure(n: int, result: Result) -> Iterator[Picture]:
+def inversion_figure(n: int, result: Result) -> Iterator[Sketch]:
     """Originals above their reconstructions, if the report holds them."""
     levels = [found for found in result.inversions or () if found.images]
     if levels and all(i.original and i.recovered for found in levels for i in found.images):
@@ -107,7 +107,7 @@ def inversion_figure(n: int, result: Result) -> Iterator[Picture]:
         )
         paint = partial(_side_by_side, levels=levels, epsilon=result.claimed_epsilon)
         title = f"{result.label}: reconstructions"
-        yield draw(f"inversion-{n}", title, caption, paint, height=1.1 + 0.72 * len(levels))
+        yield Sketch(f"inversion-{n}", title, caption, paint, height=1.1 + 0.72 * len(levels))
 
 
 def _side_by_side(axes: Axes, levels: list[Inversion], epsilon: float | None) -> None:

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from audit.execution.workers import drawing_helpers
 from reports import Report, ReportError, read_report, write_report
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "report-1.json"
@@ -123,6 +124,14 @@ def test_render_draws_the_same_page_from_the_json_alone(small, cli, tmp_path):
     assert (tmp_path / "second/report.html").read_bytes() == (
         tmp_path / "first/report.html"
     ).read_bytes()
+
+
+def test_figures_drawn_by_helpers_give_the_same_files(small, tmp_path):
+    write_report(small, tmp_path)
+    alone = contents(tmp_path)
+    with drawing_helpers(1) as mapper:
+        write_report(small, tmp_path, mapper=mapper)
+    assert contents(tmp_path) == alone
 
 
 def first(data, *path):
