@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from audit.epsilon.likelihood import log_density
-from audit.replay.lockstep import Follower, Fork
+from audit.replay.lockstep import Follower, Fork, sent_in
 from mechanisms.arrays import Array
 from mechanisms.errors import DivergedError, EndedError
 from mechanisms.mechanism import Mechanism
@@ -75,10 +75,10 @@ class RealChanges:
             self._calls += 1
         if self._process is None:
             return
-        sent = [message for message in step.messages if message.entry_bytes]
+        sent = sent_in(step)
         self._channel.waiting = list(sent)
         try:
-            others = [m for m in self._process.advance().messages if m.entry_bytes]
+            others = sent_in(self._process.advance())
             if len(others) != len(sent):
                 raise Fork("only one of the two problems sends a message")
         except (Fork, EndedError, DivergedError) as stop:

@@ -110,7 +110,7 @@ class Lockstep:
             part = self._trials
             sizes = [led.state[part], followed.state]
             sizes += [evaluation.gradient for evaluation in followed.evaluations]
-            pairs = list(zip(_sent(led), _sent(followed), strict=True))
+            pairs = list(zip(sent_in(led), sent_in(followed), strict=True))
             sizes += [array for _, other in pairs for array in (other.mean, other.values)]
             allowance = allowance + ROUNDINGS * self.leader.log.roundoff * _largest(sizes)
             gaps = []
@@ -141,7 +141,8 @@ class Lockstep:
         return steps[0], steps[1]
 
 
-def _sent(step: Step) -> list[Message]:
+def sent_in(step: Step) -> list[Message]:
+    """The messages that travelled, without the values that agents only kept."""
     return [message for message in step.messages if message.entry_bytes]
 
 
