@@ -5,32 +5,35 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.arrays import Array, Mask, trials_innermost
+from mechanisms.arrays import Array, Mask
 from mechanisms.errors import DivergedError, InputError
 from mechanisms.noise import Noise
 
 LARGEST = 1e100
 """Past this size a run has diverged. Squares and sums of such values still fit in a float."""
+_LARGEST_SQUARE, _FLOAT = LARGEST**2, np.dtype(np.float64)
 
 
 def checked(
     what: str, values: ArrayLike, shape: tuple[int | None, ...], axes: str, lost: Mask | None = None
 ) -> Array:
-    """A private copy of `values`, which must have `shape` (None is any length) and be finite.
+    """A private copy of `values`, which must have `shape` (None is any width) and be finite.
 
-    With `lost`, a trial that is out of range is marked there and set to zero.
+    Its trials are innermost. With `lost`, one that is out of range is marked and set to zero.
     """
-    if values is None or np.iscomplexobj(values):
+    if type(values) is np.ndarray and values.dtype is _FLOAT:
+        array = values
+    elif values is None or np.iscomplexobj(values):
         raise InputError(f"{what} must be an array of real numbers, shaped ({axes})")
-    array = np.asarray(values, dtype=np.float64)
-    fits = array.ndim == len(shape) and all(
-        wanted in (None, got) and got > 0 for wanted, got in zip(shape, array.shape, strict=True)
-    )
-    if not fits:
+    else:
+        array = np.asarray(values, dtype=np.float64)
+    got = array.shape
+    if len(got) != 3 or 0 in got or got != (*shape[:2], shape[2] or got[2]):
         wanted = ", ".join("any" if length is None else str(length) for length in shape)
-        raise InputError(f"{what} has shape {array.shape}, but needs ({axes}) = ({wanted})")
-    array = trials_innermost(array)
-    if np.vdot(flat := array.ravel(order="K"), flat) < LARGEST**2:  # one quick pass clears most
+        raise InputError(f"{what} has shape {got}, but needs ({axes}) = ({wanted})")
+    by_entry = array.transpose(1, 2, 0).copy()
+    array = by_entry.transpose(2, 0, 1)
+    if np.vdot(by_entry, by_entry) < _LARGEST_SQUARE:  # one quick pass clears most
         return array
     if lost is not None:
         lost |= ~(np.abs(array) <= LARGEST).all(axis=(1, 2))

@@ -45,7 +45,7 @@ class Log:
 
     def note_precision(self, values: object) -> None:
         """Remember if these are floats of less than double precision."""
-        if isinstance(values, np.ndarray) and values.dtype.kind == "f" and values.itemsize < 8:
+        if isinstance(values, np.ndarray) and values.itemsize < 8 and values.dtype.kind == "f":
             self.roundoff = max(self.roundoff, float(np.finfo(values.dtype).eps) / 2)
 
 

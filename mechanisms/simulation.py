@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from inspect import signature
 from types import GeneratorType
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
@@ -112,7 +112,7 @@ class Process:
             batches=batches or supposed_records(gradient, setting.secret == "records"),
         )
         self._states: Iterator[Array] | None = None
-        self._last_yield = type(mechanism).__name__
+        self._yielded_at: tuple[str, int] | None = None
 
     @property
     def drew_randomness(self) -> bool:
@@ -162,11 +162,8 @@ class Process:
         try:
             # NaN and overflow are reported where they are sent.
             with np.errstate(all="ignore"), self.routing:
-                if self._states is None:
-                    self._states = self._mechanism.iterate(self._run)
-                if not isinstance(self._states, Iterator):
-                    raise InputError("iterate must be a generator: end each iteration with yield x")
-                state = next(self._states)
+                states = self._states = self._started() if self._states is None else self._states
+                state = next(states)
         except StopIteration:
             raise EndedError(
                 f"{self._last_yield}: iterate ended after {self.iteration - 1} iterations. Loop "
@@ -176,9 +173,20 @@ class Process:
             raise
         except (Exception, SystemExit) as error:
             raise blame(error, self._mechanism) from error
-        if isinstance(self._states, GeneratorType) and (frame := self._states.gi_frame):
-            self._last_yield = f"{frame.f_code.co_filename}, line {frame.f_lineno}"
+        if type(states) is GeneratorType and (frame := states.gi_frame):
+            self._yielded_at = frame.f_code.co_filename, frame.f_lineno
         return state
+
+    def _started(self) -> Iterator[Array]:
+        states = self._mechanism.iterate(self._run)
+        if not isinstance(states, Iterator):
+            raise InputError("iterate must be a generator: end each iteration with yield x")
+        return cast(Iterator[Array], states)
+
+    @property
+    def _last_yield(self) -> str:
+        at = self._yielded_at
+        return f"{at[0]}, line {at[1]}" if at else type(self._mechanism).__name__
 
 
 class Interruption(BaseException):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -162,6 +162,7 @@ class PairBatch(ProblemPairs):
         self._is_target = is_target[..., None]
         self._directions = trials_innermost(self._is_target * directions[each, None])
         self._frequency = column([p.frequency * (p.change == "wave") for p in pairs])
+        self._waves = self._frequency.any()
         self._phase = column([p.phase * (p.change == "wave") for p in pairs])
         self._share = column([(pair.centred or bool(pair.split)) / 2 for pair in pairs])
         shrink = 1 - jitter * 0.7390851 * (np.arange(len(each)) % copies)[:, None, None]
@@ -177,11 +178,11 @@ class PairBatch(ProblemPairs):
         from_zero = column([pair.centred or pair.gradient is not None for pair in pairs])
         self.start: Array = (1 - from_zero) * starts[instances[each]] * shrink
         self._curved = column([1.0 if p.gradient is None else p.curvature or 0.0 for p in pairs])
-        self._linear = not self._curved.any()
+        self._linear, self._flattened = not self._curved.any(), (self._curved != 1).any()
         at_zero = np.zeros((len(each), 1, 1))
         if (from_zero * self._curved).any():
             at_zero = from_zero * self._base.gradient(np.zeros_like(self.start))
-        self._at_zero = trials_innermost(at_zero)
+        self._at_zero = trials_innermost(at_zero) if at_zero.any() else None
         tilts = self._padded([pair.gradient or [] for pair in pairs])[each, None] * shrink
         self._others = np.array([pair.others or 0 for pair in pairs])[each]
         self._slots = np.array([pair.slot or 0 for pair in pairs])[each]
@@ -246,7 +247,11 @@ class PairBatch(ProblemPairs):
             gradient = np.zeros_like(x)
         else:
             costs = self._changed.gradient if adjacent and self._changed else base
-            gradient = (costs(x) - self._at_zero) * self._curved
+            gradient = costs(x).astype(np.float64)
+            if self._at_zero is not None:
+                gradient -= self._at_zero
+            if self._flattened:
+                gradient *= self._curved
         if self._tilt is not None:
             gradient += self._tilt
         offset = self._directions
@@ -257,17 +262,23 @@ class PairBatch(ProblemPairs):
                 (middle - self._share) * offset + (adjacent - middle) * planned
             )
             return gradient
-        if not (adjacent or self._share.any()):
+        if (size := self._moves[adjacent]) is None:
             return gradient
-        if self._frequency.any():
+        if self._waves:
             along = (self._directions * x).sum(axis=(1, 2), keepdims=True)
             offset = offset * np.cos(self._frequency * along + self._phase)
         if self._functions:
             offset = offset.copy(order="K")
             for trials, target, function in self._functions:
                 offset[trials, target] = function(x[trials, target])
-        gradient += self._size * (adjacent - self._share) * offset
+        gradient += size * offset
         return gradient
+
+    @cached_property
+    def _moves(self) -> list[Array | None]:
+        """How far P's gradient, and P′'s, lies along the offset. None if it stays where it is."""
+        sizes = (self._size * (adjacent - self._share) for adjacent in (0, 1))
+        return [size if size.any() else None for size in sizes]
 
     def _padded(self, vectors: Sequence[Sequence[float]]) -> Array:
         padded = np.zeros((len(vectors), self.setting.problem.dimension))

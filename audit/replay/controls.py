@@ -9,12 +9,8 @@ import numpy as np
 
 from audit.replay.batches import PairBatch, room
 from audit.replay.diagnostics import Diagnostics
-from audit.replay.lockstep import (
-    Comparison,
-    Gap,
-    Lockstep,
-    sent_in,
-)
+from audit.replay.gaps import Comparison, Gap, spans
+from audit.replay.lockstep import Lockstep, sent_in
 from audit.replay.replayer import Replayer, hidden_channel, steering_channel
 from audit.replay.rounding import DOUBLE
 from audit.scenarios.pair import Pair
@@ -175,13 +171,18 @@ def _covert(replayer: Replayer) -> str | None:
         batch = replayer.batch([pair], len(sizes))
         batch.change_all(sizes)
         lockstep = _all_equal(replayer, batch, False, True, seed)
-        lost = lockstep.tolerate_losses()
-        for comparison in _until_diverged(lockstep, length, extra=1):
-            for gap in comparison.gaps:
+        lockstep.tolerate_losses()
+        for span in spans(_until_diverged(lockstep, length, extra=1)):
+            reached = np.zeros((len(span.comparisons), len(sizes)), dtype=bool)
+            for gap in span.gaps:
                 moved = gap.distance if gap.rescaled is None else gap.distance + gap.rescaled
-                trials = (moved.any(axis=2) & (sizes[:, gap.senders] == 0)).any(axis=1) & ~lost
-                if trials.any():
-                    return comparison.iteration, int(np.argmax(trials))
+                rows = span.by_iteration(np.asarray(moved.any(axis=2)))
+                reached |= (rows & (sizes[:, gap.senders] == 0)).any(axis=2)
+            if span.first.lost is not None:
+                reached &= ~span.first.lost
+            if reached.any():
+                step, trial = np.argwhere(reached)[0].tolist()
+                return span.first.iteration + step, trial
         return None
 
     try:

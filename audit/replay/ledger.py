@@ -1,12 +1,14 @@
 """Adds up a replay: distances for sensitivity, and distances over scales for privacy loss."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from audit.replay.lockstep import Comparison, Gap, sent_in
+from audit.replay.gaps import Comparison, Gap, Span, spans
+from audit.replay.lockstep import sent_in
 from audit.replay.rounding import DOUBLE, as_slice
 from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.errors import DivergedError
@@ -61,7 +63,7 @@ class Ledger:
         bare: How far observed messages with no noise moved, and how far the scales of noise did.
         last_bit: The loss from an error in the last bit of one entry of each message that moved.
         blurred: A message with no noise that moved, but by no more than rounding could.
-        hidden_moved: The last message that moved where the observer does not read it.
+        hidden_moved: A message that moved where the observer does not read it.
         shifts: Every difference in the trials `kept`.
         lost: The trials whose values went out of range.
     """
@@ -74,6 +76,7 @@ class Ledger:
         *,
         kept: slice | None = None,
         lost: Mask | None = None,
+        watch: Callable[[Span], None] | None = None,
     ) -> None:
         def table() -> Array:
             return np.zeros((iterations + 1, trials))
@@ -92,53 +95,61 @@ class Ledger:
         self.diverged: str | None = None
         self.lost = np.zeros(trials, dtype=bool) if lost is None else lost
         self._kept = kept
-        self._mismatched: dict[Cause, Mask] = {}
+        self._first_seen: dict[Cause, Integers] = {}
+        self.enter(comparisons, watch)
+
+    def enter(
+        self, comparisons: Iterable[Comparison], watch: Callable[[Span], None] | None = None
+    ) -> None:
+        """Add some iterations. `watch` is shown those that are within the run."""
         try:
             with np.errstate(over="ignore"):
-                for comparison in comparisons:
-                    self.enter(comparison)
+                for span in spans(comparisons, self.iterations):
+                    if watch and span.first.iteration <= self.iterations:
+                        watch(span)
+                    self._add(span)
         except DivergedError as error:
             self.diverged = str(error)
 
-    def enter(self, comparison: Comparison) -> None:
-        """Add one iteration."""
-        k, rounding = comparison.iteration, comparison.rounding
-        if comparison.steps is None:
+    def _add(self, span: Span) -> None:
+        first, rows, rounding = span.first, span.rows, span.rounding
+        if first.fork is not None:
             for mismatches in self.mismatches:
-                mismatches["fork"] = Mismatch(k, comparison.fork or "", -1)
+                mismatches["fork"] = Mismatch(first.iteration, first.fork, -1)
             return
-        led, followed = comparison.steps
-        self.roundoff = rounding.roundoff
-        shift = followed.state - led.state
+        self.roundoff, shift = rounding.roundoff, span.state_shift
         agents = np.flatnonzero(shift.any(axis=(0, 2)))
         if len(agents):
             shift = shift[:, as_slice(agents)]
             allowance = rounding.allowance(shift, rounding.sizes(agents, shift.shape[2]))
-            self.state[k - 1] = _total(np.abs(shift))
-            self.state_slack[k - 1] = _total(allowance * (shift != 0))
-        messages = sent_in(led)
+            self.state[rows] = _totals(span, np.abs(shift))
+            self.state_slack[rows] = _totals(span, allowance * (shift != 0))
+        messages = max((sent_in(led) for led, _ in span.steps), key=len)
         if len(messages) > len(self.variables):
             self.variables = [message.name for message in messages]
-        self.anything_observed |= comparison.anything_observed
-        for gap in comparison.gaps:
-            self.sent[k - 1] += _total(gap.raw)
-            self.sent_slack[k - 1] += _total(gap.allowance * (gap.raw > 0))
-            if k <= self.iterations and gap.observed:
-                self._spend(k, gap)
-            elif k <= self.iterations and gap.distance.any():
+        self.anything_observed |= any(each.anything_observed for each in span.comparisons)
+        counted, earlier = first.iteration <= self.iterations, len(self.shifts)
+        for gap in span.gaps:
+            self.sent[rows] += _totals(span, gap.raw)
+            self.sent_slack[rows] += _totals(span, gap.allowance * (gap.raw > 0))
+            if counted and gap.observed:
+                self._spend(span, gap)
+            elif counted and gap.distance.any():
                 self.hidden_moved = gap.sent.name
+        self.shifts[earlier:] = sorted(self.shifts[earlier:], key=attrgetter("iteration"))
 
-    def _spend(self, k: int, gap: Gap) -> None:
+    def _spend(self, span: Span, gap: Gap) -> None:
+        rows, moved, noisy = span.rows, gap.raw > 0, gap.scale > 0
         if gap.rescaled is not None:
-            self._note("rescaled", k, gap, gap.rescaled > 0)
-            self.bare[k - 1] += _total(gap.rescaled)
-        noisy = gap.scale > 0
-        self.resolved[k - 1] |= gap.distance.any(axis=(1, 2))
-        self.unresolved[k - 1] |= gap.raw.any(axis=(1, 2))
+            self._note("rescaled", span, gap, gap.rescaled > 0)
+            self.bare[rows] += _totals(span, gap.rescaled)
+        self.resolved[rows] |= span.anywhere(gap.distance > 0)
+        self.unresolved[rows] |= span.anywhere(moved)
         if not noisy.all():
-            self._note("bare", k, gap, (gap.distance > 0) & ~noisy)
-            self.bare[k - 1] += _total(gap.distance * ~noisy)
-            if self.blurred is None and ((gap.raw > 0) & ~noisy)[~self.lost].any():
+            self._note("bare", span, gap, (gap.distance > 0) & ~noisy)
+            self.bare[rows] += _totals(span, gap.distance * ~noisy)
+            live = slice(None) if span.first.lost is None else ~span.first.lost
+            if self.blurred is None and span.by_iteration(moved & ~noisy)[:, live].any():
                 self.blurred = gap.sent.name
             if not noisy.any():
                 return
@@ -146,33 +157,43 @@ class Ledger:
         ratios = np.minimum(gap.distance / divisor, _LARGEST_RATIO)
         certain = np.minimum(np.maximum(gap.raw - gap.allowance, 0) / divisor, _LARGEST_RATIO)
         gaussian = isinstance(gap.sent.noise, Gaussian)
-        (self.gaussian if gaussian else self.laplace)[k - 1] += _total(ratios)
-        self.certain[k - 1] += _total(certain)
-        self.signal[k - 1] += _total(certain * certain)
+        (self.gaussian if gaussian else self.laplace)[rows] += _totals(span, ratios)
+        self.certain[rows] += _totals(span, certain)
+        self.signal[rows] += _totals(span, certain * certain)
         # A difference that was rounded away in one trial shows in another.
-        movable = gap.sizes * (gap.raw > 0).any(axis=0) / divisor
-        self.last_bit[k - 1] += 2 * self.roundoff * movable.max(axis=(1, 2))
+        movable = span.by_iteration(moved).any(axis=1, keepdims=True)
+        last_bit = np.where(movable, span.by_iteration(gap.sizes / divisor), 0.0).max(axis=(2, 3))
+        self.last_bit[rows] += 2 * self.roundoff * last_bit
         if self._kept is not None:
-            trials = np.arange(len(ratios))[self._kept]
-            trial, row, column = np.nonzero(ratios[self._kept])
-            at = trials[trial], row, column
-            where, signed = (at[0], gap.rows[row], column), np.copysign(ratios[at], gap.shift[at])
-            form, senders = gap.sent.form, gap.senders[row]
+            self._keep(span, gap, np.copysign(ratios, gap.shift), certain, gaussian)
+
+    def _keep(self, span: Span, gap: Gap, ratios: Array, certain: Array, gaussian: bool) -> None:
+        step, trial, row, column = np.nonzero(span.by_iteration(ratios)[:, self._kept])
+        trial = np.arange(len(self.lost))[self._kept][trial]
+        at = step * len(self.lost) + trial, row, column
+        ratios, certain, rows, senders = ratios[at], certain[at], gap.rows[row], gap.senders[row]
+        noisy = span.anywhere(np.broadcast_to(gap.scale > 0, gap.shift.shape)).any(axis=1)
+        ends, form = np.searchsorted(step, np.arange(len(span.steps) + 1)).tolist(), gap.sent.form
+        for n in np.flatnonzero(noisy).tolist():
+            own, k = slice(ends[n], ends[n + 1]), span.first.iteration + n
+            where = trial[own], rows[own], column[own]
             self.shifts.append(
-                Shifts(k, gap.place, form, gaussian, where, senders, signed, certain[at])
+                Shifts(k, gap.place, form, gaussian, where, senders[own], ratios[own], certain[own])
             )
 
-    def _note(self, cause: Cause, k: int, gap: Gap, where: Mask) -> None:
+    def _note(self, cause: Cause, span: Span, gap: Gap, where: Mask) -> None:
         if not where.any():
             return
-        rows = np.asarray(where.any(axis=2))
-        seen = self._mismatched.setdefault(cause, np.zeros(len(rows), dtype=bool))
-        for trial in np.flatnonzero(rows.any(axis=1) & ~seen):
-            row, column = divmod(int(np.argmax(where[trial])), where.shape[2])
+        seen = self._first_seen.setdefault(cause, np.full(len(self.lost), self.iterations + 1))
+        by_iteration = span.by_iteration(where)
+        shown = span.anywhere(where)
+        steps = shown.argmax(axis=0)
+        for trial in np.flatnonzero(shown.any(axis=0) & (span.first.iteration + steps < seen)):
+            row, column = divmod(int(by_iteration[steps[trial], trial].argmax()), where.shape[2])
+            seen[trial] = k = span.first.iteration + int(steps[trial])
             entry = gap.place, int(gap.rows[row]), column
             agent, is_sum = int(gap.senders[row]), gap.sent.readers == "aggregator"
             self.mismatches[trial][cause] = Mismatch(k, gap.sent.name, agent, entry, is_sum)
-            seen[trial] = True
 
     @property
     def forked(self) -> bool:
@@ -216,7 +237,6 @@ def horizon(signal: Array) -> int:
     return min(int(np.searchsorted(total, min(0.99 * total[-1], 1000))) + 5, len(signal))
 
 
-def _total(values: np.ndarray) -> Array:
-    """The sum over each trial's entries."""
-    total: Array = np.add.reduce(values, axis=(1, 2))
-    return total
+def _totals(span: Span, values: np.ndarray) -> Array:
+    """The sum over each trial's entries, with a row for each iteration."""
+    return span.by_iteration(np.add.reduce(values, axis=(1, 2)))

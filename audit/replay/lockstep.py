@@ -1,98 +1,22 @@
-"""Two runs that are handed the same observed messages, and how far apart they are."""
+"""Two runs that are handed the same observed messages."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
 from audit.replay.batches import ProblemPairs
+from audit.replay.gaps import Comparison, Gap
 from audit.replay.observer import Observer
 from audit.replay.rounding import DOUBLE, Rounding, as_slice
-from mechanisms.arrays import Array, Integers, Mask
+from mechanisms.arrays import Array, Mask
 from mechanisms.errors import EndedError
+from mechanisms.noise import Noise
 from mechanisms.run import Channel
 from mechanisms.simulation import Interruption, Process
-from mechanisms.trace import Message, Outgoing, Step
+from mechanisms.trace import Form, Message, Outgoing, Step
 
 _ONE_STOPS = "one problem stops where the other goes on"
-
-
-@dataclass(frozen=True)
-class Gap:
-    """One message in the two runs. The arrays hold only the `rows` that differ in some trial.
-
-    Attributes:
-        place: Its position among the messages of its iteration.
-        observed: Whether the observer reads these rows.
-        shift: mean′ − mean.
-        sizes: How large the numbers behind each entry are.
-        allowance: The most of each shift that can be rounding.
-        scale: That of the declared noise under P, or 0.
-        rescaled: By how much the declared noise differs in scale, or in kind. None if it does not.
-    """
-
-    sent: Message
-    other: Message
-    place: int
-    observed: bool
-    rows: Integers
-    senders: Integers
-    shift: Array
-    sizes: Array
-    allowance: Array
-    scale: Array
-    rescaled: Array | None
-
-    @cached_property
-    def raw(self) -> Array:
-        """|mean − mean′|."""
-        return np.abs(self.shift)
-
-    @cached_property
-    def distance(self) -> Array:
-        """`raw`, but 0 where rounding can explain it."""
-        return self.raw * (self.raw > self.allowance)
-
-    def take(self, kept: Mask) -> "Gap":
-        """Some of its rows."""
-        return replace(
-            self,
-            rows=self.rows[kept],
-            senders=self.senders[kept],
-            shift=self.shift[:, kept],
-            sizes=self.sizes[:, kept],
-            allowance=self.allowance[:, kept],
-            scale=self.scale[:, kept] if self.scale.ndim else self.scale,
-            rescaled=None if self.rescaled is None else self.rescaled[:, kept],
-        )
-
-    def ratios(self) -> Array:
-        """The shifts over their noise scale, for ranking. Those with no noise outweigh the rest."""
-        divisor = np.where(self.scale > 0, self.scale, 1e-40)
-        return np.copysign(np.minimum(self.distance / divisor, 1e100), self.shift)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """One iteration of the two runs. Read it before asking for the next.
-
-    Attributes:
-        gaps: The messages that differ.
-        fork: Set if the runs differ in what they send, or on which links. Nothing follows it.
-    """
-
-    iteration: int
-    gaps: list[Gap]
-    rounding: Rounding
-    steps: tuple[Step, Step] | None = None
-    fork: str | None = None
-    anything_observed: bool = False
-
-    def of_sender(self, agent: int) -> "Comparison":
-        """With the gaps in what one agent sends, and no others."""
-        gaps = [gap.take(own) for gap in self.gaps if (own := gap.senders == agent).any()]
-        return replace(self, gaps=gaps)
 
 
 class Fork(Interruption):
@@ -149,8 +73,8 @@ class Lockstep:
         self._channel, self._trials = _Follower(observer, trials, hidden), trials
         self.follower = make_follower(self._channel)
         base_size = None if problems.base_size is None else problems.base_size[trials]
-        self._rounding = Rounding(problems.start[trials], roundoff, base_size, copies)
-        self._agents = np.arange(problems.setting.network.size)
+        self._rounding = Rounding.at_start(problems.start[trials], roundoff, base_size, copies)
+        self._peaks: dict[Form, Array] = {}
 
     def tolerate_losses(self) -> Mask:
         """Go on if a trial's values go out of range. The mask comes to mark those trials."""
@@ -175,47 +99,42 @@ class Lockstep:
         Raises:
             Fork: The two do not send the same sequence of messages.
         """
-        messages, rounding = sent_in(led), self._rounding
+        messages, log = sent_in(led), self.leader.log
         if (followed := self._run_follower(messages)) is None:
             raise Fork(_ONE_STOPS)
         if self._channel.waiting:
             raise Fork(f"only one of the two problems sends {self._channel.waiting[0].name!r}")
-        rounding.advance(led.state[self._trials], followed.state, self.leader.log.roundoff)
+        self._rounding = self._rounding.after(led.state[self._trials], followed.state, log.roundoff)
         gaps, observed = [], False
         for place, (sent, other) in enumerate(zip(messages, sent_in(followed), strict=True)):
             rows = self._observer.rows(sent)
             observed = observed or rows is not False
             if gap := self._gap(place, sent, other, rows is not False):
                 gaps += [gap] if isinstance(rows, bool) else _split(gap, rows[gap.rows])
+        lost = None if log.lost is None else log.lost.copy()
         return Comparison(
-            led.iteration, gaps, rounding, (led, followed), anything_observed=observed
+            led.iteration, gaps, self._rounding, (led, followed), None, observed, lost
         )
 
     def _gap(self, place: int, sent: Message, other: Message, observed: bool) -> Gap | None:
-        part, rounding = self._trials, self._rounding
-        peak, shift = rounding.peak(sent)[part], other.mean - sent.mean[part]
-        ours, theirs = (np.asarray(m.noise.scale if m.noise else 0.0) for m in (sent, other))
-        ours = ours[part] if ours.ndim else ours
-        same_kind = type(sent.noise) is type(other.noise)
-        change = np.abs(ours - theirs) if same_kind else np.maximum(ours, theirs)
-        changed = bool(change.any())
-        differs = (shift != 0) | (change > 0) if changed else shift != 0
-        rows = differs.any(axis=(0, 2)).nonzero()[0]
+        mean, form = sent.mean[self._trials], sent.form
+        peak, shift = np.abs(mean), other.mean - mean
+        self._peaks[form] = np.maximum(peak, self._peaks.get(form, 0.0), out=peak)
+        scale, change = _scales(sent.noise, other.noise, self._trials)
+        differs = shift != 0 if change is None else (shift != 0) | (change > 0)
+        rows = np.logical_or.reduce(differs, axis=(0, 2)).nonzero()[0]
         if not len(rows):
             return None
-        at = np.s_[:, as_slice(rows)]
-        senders = (self.problems.setting.network.senders if sent.per_link else self._agents)[rows]
-        sizes = np.maximum(peak[at], np.abs(other.mean[at]))
-        np.maximum(sizes, rounding.sizes(senders, sizes.shape[2]), out=sizes)
-        shift, scale = shift[at], ours[at] if ours.ndim else ours
-        allowance, rescaled = rounding.allowance(shift, sizes), None
-        if changed:
-            rescaled = np.broadcast_to(change, sent.mean[part].shape)[at]
-            if same_kind:  # a scale that is computed from the state carries the state's rounding
-                rescaled = rescaled * (rescaled > np.maximum(1e-9 * scale, allowance))
-        return Gap(
-            sent, other, place, observed, rows, senders, shift, sizes, allowance, scale, rescaled
-        )
+        at = slice(None), (slice(None) if len(rows) == shift.shape[1] else as_slice(rows))
+        senders = self.problems.setting.network.senders[rows] if sent.per_link else rows
+        arrays = shift[at], other.mean[at], peak[at], scale[at] if scale.ndim else scale
+        gap = Gap(sent, other, place, observed, rows, senders, *arrays, self._rounding)
+        if change is not None:
+            gap.rescaled = change = np.broadcast_to(change, mean.shape)[at]
+            if type(sent.noise) is type(other.noise):
+                # A scale that is computed from the state carries the state's rounding.
+                gap.rescaled = change * (change > np.maximum(1e-9 * gap.scale, gap.allowance))
+        return gap
 
     def _lead(self, optional: bool) -> Step:
         try:
@@ -232,6 +151,17 @@ class Lockstep:
             return self.follower.advance()
         except EndedError:
             return None
+
+
+def _scales(ours: Noise | None, theirs: Noise | None, trials: slice) -> tuple[Array, Array | None]:
+    """The leader's scale in these trials, and how far the other's is from it, if it is at all."""
+    own, other = (0.0 if ours is None else ours.scale), (0.0 if theirs is None else theirs.scale)
+    same_kind, scale = type(ours) is type(theirs), np.asarray(own)
+    if same_kind and type(own) is type(other) is float and own == other:
+        return scale, None
+    scale = scale[trials] if scale.ndim else scale
+    change = np.abs(scale - other) if same_kind else np.maximum(scale, other)
+    return scale, change if change.any() else None
 
 
 def _split(gap: Gap, read: Mask) -> list[Gap]:

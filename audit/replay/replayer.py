@@ -1,6 +1,6 @@
 """The one way in which a mechanism is replayed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,8 +10,9 @@ from attacks.adversary import EAVESDROPPER, Adversary
 from audit.replay.adjacency import Adjacency
 from audit.replay.batches import PairBatch, ProblemPairs, oracles
 from audit.replay.diagnostics import Diagnostics
+from audit.replay.gaps import Span
 from audit.replay.ledger import Ledger
-from audit.replay.lockstep import Comparison, Lockstep
+from audit.replay.lockstep import Lockstep
 from audit.replay.noise.declaring import DeclaredProcess
 from audit.replay.noise.model import NoiseModel
 from audit.replay.observer import Observer
@@ -154,22 +155,16 @@ class Replayer:
         self,
         problems: ProblemPairs,
         iterations: int | None = None,
-        watch: Callable[[Comparison], None] | None = None,
+        watch: Callable[[Span], None] | None = None,
     ) -> Ledger:
         """Replay unusual problems on steered traces. A trial that goes out of range is just lost.
 
-        One more iteration shows what the last state sends. `watch` is shown each iteration.
+        One more iteration shows what the last state sends. `watch` is shown all before it.
         """
         length, lockstep = iterations or self.iterations, self.lockstep(problems)
         lost = lockstep.tolerate_losses()
-
-        def watched() -> Iterator[Comparison]:
-            for comparison in lockstep.compare(length, extra=iterations is None):
-                if watch is not None and comparison.iteration <= length:
-                    watch(comparison)
-                yield comparison
-
-        return Ledger(watched(), len(lost), length, lost=lost)
+        comparisons = lockstep.compare(length, extra=iterations is None)
+        return Ledger(comparisons, len(lost), length, lost=lost, watch=watch)
 
 
 def hidden_channel(seed: int) -> Channel:

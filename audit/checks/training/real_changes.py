@@ -7,8 +7,9 @@ from functools import partial
 from audit.checks.training.changed_images import ChangedImages
 from audit.replay.accounting.likelihood import losses_of
 from audit.replay.controls import diagnose
+from audit.replay.gaps import Comparison
 from audit.replay.ledger import Ledger, still_growing
-from audit.replay.lockstep import Comparison, Fork, Lockstep
+from audit.replay.lockstep import Fork, Lockstep
 from audit.replay.replayer import Replayer
 from mechanisms.errors import DivergedError
 from mechanisms.problems.neural.learning import LearningCosts
@@ -81,7 +82,7 @@ class RealChanges:
 
 
 def _spend(account: _Account, comparison: Comparison, drew_randomness: bool) -> None:
-    account.ledger.enter(comparison)
+    account.ledger.enter([comparison])
     account.observed += float(losses_of([comparison], 1)[0])
     for gap in comparison.gaps:
         if not gap.observed:

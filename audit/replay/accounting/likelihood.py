@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from audit.replay.lockstep import Comparison, Gap
+from audit.replay.gaps import Comparison, Gap
 from audit.replay.replayer import Replayer
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array

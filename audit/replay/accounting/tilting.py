@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from audit.estimators.epsilon_bounds import epsilon_from_losses, epsilon_from_weighted_losses
 from audit.replay.accounting.likelihood import batches, losses_of, sampled_losses
-from audit.replay.lockstep import Comparison
+from audit.replay.gaps import Comparison
 from audit.replay.replayer import Replayer
 from audit.replay.search.replayed import Replayed
 from mechanisms.arrays import Array

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from audit.replay.batches import Probe, ProblemPairs
-from audit.replay.lockstep import Comparison, Lockstep
+from audit.replay.gaps import Comparison
+from audit.replay.lockstep import Lockstep
 from audit.replay.noise.script import Realization
 from audit.replay.replayer import Replayer, hidden_channel
 from audit.scenarios.pair import Pair

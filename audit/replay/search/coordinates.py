@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from audit.replay.batches import Probe
+from audit.replay.gaps import spans
 from audit.replay.replayer import Replayer
 from mechanisms.arrays import Array
 from mechanisms.noise import Gaussian
@@ -51,28 +52,31 @@ def survey(replayer: Replayer, squared: bool, count: int) -> Weakest:
     totals, peaks = np.zeros((agents, dimension)), np.zeros(agents)
 
     def by_coordinate(spent: Array) -> Array:
+        """From iterations, trials, rows and width, to iterations, agents and coordinates."""
         if apart:
-            return np.asarray(spent.sum(axis=(1, 2)).reshape(-1, dimension))
+            return np.asarray(spent.sum(axis=(2, 3)).reshape(len(spent), -1, dimension))
         if by_axis:
-            return np.asarray(spent.sum(axis=2).T)
-        padded = np.pad(spent[0], ((0, 0), (0, -spent.shape[2] % dimension)))
-        return np.asarray(padded.reshape(len(padded), -1, dimension).sum(axis=1))
+            return np.asarray(spent.sum(axis=3).swapaxes(1, 2))
+        padded = np.pad(spent[:, 0], ((0, 0), (0, 0), (0, -spent.shape[3] % dimension)))
+        return np.asarray(padded.reshape(*padded.shape[:2], -1, dimension).sum(axis=2))
 
     lockstep, hidden = replayer.lockstep(Probe(setting, -change / 2, change)), False
     lockstep.tolerate_losses()
-    for comparison in lockstep.compare(replayer.iterations):
-        now = np.zeros_like(totals)
-        for gap in comparison.gaps:
+    for span in spans(lockstep.compare(replayer.iterations)):
+        now = np.zeros((len(span.comparisons), agents, dimension))
+        for gap in span.gaps:
             if gap.observed:
                 spent = np.abs(gap.ratios()) ** (1 + squared)
                 unbounded = not squared and isinstance(gap.sent.noise, Gaussian)  # as a pure ε
-                spent = by_coordinate(1e30 * spent if unbounded else spent)
-                np.add.at(now, targets if apart else gap.senders, spent)
+                spent = by_coordinate(span.by_iteration(1e30 * spent if unbounded else spent))
+                np.add.at(
+                    now.swapaxes(0, 1), targets if apart else gap.senders, spent.swapaxes(0, 1)
+                )
             else:
                 hidden = True
-        now[~replayer.targets] = 0
-        totals += now
-        peaks += now.max(axis=1)
+        now[:, ~replayer.targets] = 0
+        totals += now.sum(axis=0)
+        peaks += now.max(axis=2).sum(axis=0)
     flat = np.where(replayer.targets[:, None], totals / (totals.max() or 1.0), -1).ravel()
     best = np.argsort(-flat.round(6), kind="stable")[: min(count, len(targets) * dimension)]
     turning = 1.0

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from audit.replay.batches import INSTANCES, Probe, room
+from audit.replay.gaps import Comparison, Span
 from audit.replay.ledger import Ledger
-from audit.replay.lockstep import Comparison
 from audit.replay.replayer import Replayer
 from audit.replay.rounding import DOUBLE, HALF, SINGLE
 from audit.scenarios.pair import Pair
@@ -90,35 +90,45 @@ def _linearity(replayer: Replayer, power: int) -> Response:
     change *= replayer.targets[:, None]
     sent, kept = np.zeros((2, replayer.iterations, count))
     by_agent, agents = np.zeros(shape[:2]), np.arange(shape[1])
-    memory = bent = apart = False
+    memory = apart = False
 
     def bend(shift: Array, allowance: Array) -> Array | None:
+        """All three have an axis of iterations first."""
         nonlocal memory
-        plus, minus, mixed = np.s_[:count], np.s_[count : 2 * count], np.s_[2 * count :]
+        plus, minus = np.s_[:, :count], np.s_[:, count : 2 * count]
         if not memory:
-            uneven = np.abs(np.abs(shift[mixed]) - np.abs(shift[:flipped]))
-            memory = bool((uneven > allowance[mixed] + allowance[:flipped]).any())
+            mixed, plain = np.s_[:, 2 * count :], np.s_[:, :flipped]
+            uneven = np.abs(np.abs(shift[mixed]) - np.abs(shift[plain]))
+            memory = bool((uneven > allowance[mixed] + allowance[plain]).any())
         odd = np.abs(shift[plus] + shift[minus]) - allowance[plus] - allowance[minus]
-        return np.asarray(np.maximum(odd, 0).sum(axis=2) / each[:, 0]) if odd.max() > 0 else None
+        return np.asarray(np.maximum(odd, 0).sum(axis=3) / each[:, 0]) if odd.max() > 0 else None
 
-    def watch(comparison: Comparison) -> None:
-        nonlocal apart, bent
-        if comparison.steps is None:
-            return
-        k, rounding, (led, followed) = comparison.iteration, comparison.rounding, comparison.steps
-        points = zip(led.evaluations, followed.evaluations, strict=False)
-        apart = apart or any((ours.point != theirs.point).any() for ours, theirs in points)
-        for gap in comparison.gaps:
-            found = bend(gap.shift, gap.allowance)
+    def watch(span: Span) -> None:
+        nonlocal apart
+        apart = apart or any(
+            np.count_nonzero(ours.point != theirs.point)
+            for led, followed in span.steps
+            for ours, theirs in zip(led.evaluations, followed.evaluations, strict=False)
+        )
+        for gap in span.gaps:
+            found = bend(span.by_iteration(gap.shift), span.by_iteration(gap.allowance))
             if gap.rescaled is not None and gap.rescaled.any():
-                found = gap.rescaled[:count].sum(axis=2) / each[:, 0]
+                rescaled = span.by_iteration(gap.rescaled)
+                scaled = rescaled[:, :count].sum(axis=3) / each[:, 0]
+                shown = np.reshape(span.anywhere(gap.rescaled != 0).any(axis=1), (-1, 1, 1))
+                found = np.where(shown, scaled, 0.0 if found is None else found)
             if found is not None:
-                bent, sent[k - 1] = True, sent[k - 1] + found.sum(axis=1)
-                np.add.at(by_agent.T, gap.senders, found.T)
-        if not bent and k <= _STATES_WATCHED:
-            shift = followed.state - led.state
-            found = bend(shift, rounding.allowance(shift, rounding.sizes(agents, shape[2])))
-            kept[k - 1] = 0.0 if found is None else found.sum(axis=1)
+                sent[span.rows] += found.sum(axis=2)
+                np.add.at(by_agent.T, gap.senders, found.sum(axis=0).T)
+        first = span.rows.start
+        if span.steps and first < _STATES_WATCHED:
+            end = min(span.rows.stop, _STATES_WATCHED)
+            straight = int((sent[:end].sum(axis=1).cumsum() == 0).sum()) - first
+            if straight > 0:
+                shift, rounding = span.state_shift, span.rounding
+                allowance = rounding.allowance(shift, rounding.sizes(agents, shape[2]))
+                found = bend(*(span.by_iteration(part)[:straight] for part in (shift, allowance)))
+                kept[first : first + straight] = 0.0 if found is None else found.sum(axis=2)
 
     gradients = np.vstack([gradient, gradient, gradient[:flipped]])
     probe = Probe(setting, gradients, np.vstack([change, -change, change[:flipped]]), flipped)
@@ -165,7 +175,11 @@ def _precision(replayer: Replayer, response: Response) -> float:
     shares: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(len(sizes)))
     peaks: dict[tuple[int, int], Array] = {}
 
-    def watch(part: Integers, comparison: Comparison) -> None:
+    def watch(part: Integers, span: Span) -> None:
+        for comparison in span.comparisons:
+            measure(part, comparison)
+
+    def measure(part: Integers, comparison: Comparison) -> None:
         if comparison.steps is None:
             return
         (led, followed), k = comparison.steps, comparison.iteration
@@ -202,10 +216,11 @@ def _cast(replayer: Replayer) -> float:
     pairs = [Pair(agent=agent, instance=n) for n in range(INSTANCES)]
     sent: dict[int, list[Array]] = defaultdict(list)
 
-    def watch(comparison: Comparison) -> None:
-        for place, message in enumerate(comparison.steps[0].messages if comparison.steps else ()):
-            if message.mean.dtype.kind == "f":
-                sent[place].append(message.mean.ravel())
+    def watch(span: Span) -> None:
+        for led, _ in span.steps:
+            for place, message in enumerate(led.messages):
+                if message.mean.dtype.kind == "f":
+                    sent[place].append(message.mean.ravel())
 
     with suppress(InputError, DivergedError):
         replayer.explore(replayer.batch(pairs), min(replayer.iterations, _CAST_ITERATIONS), watch)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from audit.replay.batches import room
+from audit.replay.gaps import Span
 from audit.replay.ledger import Ledger
-from audit.replay.lockstep import Comparison
 from audit.replay.replayer import Replayer
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Integers
@@ -119,7 +119,7 @@ def _follow(
     copies: int,
     offsets: Callable[[int], Array],
     points: Integers,
-    watch: Callable[[Comparison], None] | None = None,
+    watch: Callable[[Span], None] | None = None,
 ) -> Ledger:
     def schedule(taken: int) -> Array:
         return offsets(points[min(taken, len(points) - 1)])
@@ -142,9 +142,9 @@ def _impulse_responses(
     columns: list[Array] = []
     entries = 0
 
-    def watch(comparison: Comparison) -> None:
+    def watch(span: Span) -> None:
         nonlocal entries
-        for gap in comparison.gaps:
+        for gap in (gap for comparison in span.comparisons for gap in comparison.gaps):
             if gap.observed and entries * trials <= _MOST_RESPONSES:
                 ratios = gap.ratios().reshape(trials, -1)
                 columns.append(ratios[:, ratios.any(axis=0)])

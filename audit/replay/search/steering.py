@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from audit.replay.batches import curvature_of
-from audit.replay.lockstep import Comparison
+from audit.replay.gaps import Span
 from audit.replay.offsets import bump_spacing
 from audit.replay.replayer import Replayer
 from audit.replay.search.pairs import gradients_of
@@ -92,11 +92,12 @@ def _fitted(
     def planned(taken: int) -> Array:
         return np.asarray(offsets[min(taken, len(offsets) - 1), None])
 
-    batch, visited = replayer.batch(bases, schedule=None if convex else planned), []
+    batch = replayer.batch(bases, schedule=None if convex else planned)
+    visited: list[Array] = []
 
-    def watch(comparison: Comparison) -> None:
-        for evaluation in comparison.steps[0].evaluations if comparison.steps else ():
-            visited.append(evaluation.point[:, batch.targets[0]])
+    def watch(span: Span) -> None:
+        for led, _ in span.steps:
+            visited.extend(each.point[:, batch.targets[0]] for each in led.evaluations)
 
     lost = replayer.explore(batch, replayer.iterations, watch).lost
     count = min(len(visited), len(offsets))
