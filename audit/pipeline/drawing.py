@@ -1,40 +1,64 @@
 """Loads the drawing libraries in another process while an audit runs, and draws there."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from audit.runtime.workers import process_pool
+from reports.results import Report
 
 
-@contextmanager
-def drawing_helpers(count: int) -> Iterator[Callable[..., Iterable[Any]]]:
-    """A `map` on `count` other processes, which start loading at once. With none, it runs here."""
-    if count < 1:
-        yield map
-        return
-    from loky import BrokenProcessPool
+class Helpers:
+    """Other processes, or with no `pool` this one."""
 
-    pool = process_pool(count)
+    def __init__(self, pool: Any = None) -> None:
+        self._pool = pool
 
-    def shared(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    @property
+    def mapper(self) -> Callable[..., Iterable[Any]]:
+        """A `map` on them."""
+        return map if self._pool is None else self._shared
+
+    def draw_ahead(self, partial: Report) -> None:
+        """Start on the figures that are known so far. If that fails, they are drawn at the end."""
+        from loky import BrokenProcessPool
+
+        with suppress(BrokenProcessPool):
+            self._pool.submit(_draw_ahead, partial)
+
+    def _shared(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        from loky import BrokenProcessPool
+
         try:
-            return [each.result() for each in [pool.submit(function, item) for item in items]]
+            return [each.result() for each in [self._pool.submit(function, item) for item in items]]
         except BrokenProcessPool:  # the audit is finished, and must not be lost with a helper
             return list(map(function, items))
 
+
+@contextmanager
+def drawing_helpers(count: int) -> Iterator[Helpers]:
+    """`count` processes, which start loading at once."""
+    if count < 1:
+        yield Helpers()
+        return
+    pool = process_pool(count)
     try:
         for _ in range(count):
             pool.submit(_load_figures)
-        yield shared
+        yield Helpers(pool)
     finally:
         pool.shutdown(kill_workers=True)
 
 
 def _load_figures() -> None:
     """The first figure also loads fonts and writers."""
-    import reports.figures.gallery  # noqa: F401
-    from reports.figures.canvas import draw
+    from reports.figures.ahead import picture_of
     from reports.figures.sketch import Sketch
 
-    draw(Sketch("", "ε", "", lambda axes: None))
+    picture_of(Sketch("", "ε", "", lambda axes: None))
+
+
+def _draw_ahead(partial: Report) -> None:
+    from reports.figures.ahead import draw_ahead
+
+    draw_ahead(partial)

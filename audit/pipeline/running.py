@@ -12,6 +12,7 @@ from audit.checks.check import Check, Measurements
 from audit.checks.registry import CHECKS, require_possible
 from audit.pipeline.assembly import assemble_report, assemble_result
 from audit.pipeline.drawing import drawing_helpers
+from audit.pipeline.previews import Previews
 from audit.pipeline.resources import drawing_workers, local_workers, require_disk
 from audit.planning.experiment import Experiment
 from audit.planning.plan import Plan
@@ -64,16 +65,18 @@ def execute(
         else:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="privaudit-")))
         require_disk(plan.experiments, folder)
-        helpers = min(drawing_workers(plan.experiments, jobs), _MOST_DRAWING) if out else 0
-        mapper = stack.enter_context(drawing_helpers(helpers))
+        count = min(drawing_workers(plan.experiments, jobs), _MOST_DRAWING) if out else 0
+        helpers = stack.enter_context(drawing_helpers(count))
+        # With one experiment, the helper would be idle until the end.
+        ahead = Previews(plan, helpers).offer if count == 1 else lambda experiment, parts: None
         try:
-            measure = partial(_measure, folder, ProgressCounter(progress), start_workers)
+            measure = partial(_measure, folder, ProgressCounter(progress), start_workers, ahead)
             results, texts = _results(plan, measure, out)
             command = command or shlex.join(["privaudit", "run", SAVED_SCENARIO])
             report = assemble_report(plan, results, command)
             show(report)
             if out:
-                write_report(report, out, beside=texts, mapper=mapper)
+                write_report(report, out, beside=texts, mapper=helpers.mapper)
                 clear(folder)
         except BaseException as error:
             if out and not isinstance(error, InputError) and (kept := finished_units(folder)):
@@ -94,6 +97,7 @@ def _measure(
     folder: Path,
     counter: ProgressCounter,
     start_workers: _StartWorkers,
+    ahead: Callable[[Experiment, Sequence[Measurements]], None],
     experiments: Sequence[Experiment],
     checks: Sequence[Check],
 ) -> list[list[Measurements]]:
@@ -106,7 +110,8 @@ def _measure(
                 part = Measurements()
                 stages = partial(_stages, check, experiment, part)
                 jobs.append((Job(place, experiment.result.label, stages), part))
-    run_jobs([job for job, _ in jobs], folder, counter, partial(start_workers, experiments))
+    offer = partial(ahead, experiments[0], [part for _, part in jobs])
+    run_jobs([job for job, _ in jobs], folder, counter, partial(start_workers, experiments), offer)
     found: list[list[Measurements]] = [[] for _ in experiments]
     for job, part in jobs:
         if job.diverged:

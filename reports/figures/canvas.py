@@ -12,7 +12,9 @@ import matplotlib.style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from reports.figures.sketch import Picture, Sketch
@@ -29,6 +31,9 @@ _STYLE: dict[Any, Any] = {
     **dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize"], 10),
     **dict.fromkeys(["xtick.labelsize", "ytick.labelsize", "legend.fontsize"], 9.2),
     "pdf.fonttype": 42,  # TrueType, since many publishers refuse Type 3
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "savefig.dpi": 100,
     "font.sans-serif": ["DejaVu Sans"],
     "grid.color": "#e6e6e6",
     "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
@@ -43,17 +48,20 @@ def draw(sketch: Sketch) -> Picture:
     name, title, caption, paint, height, limits = sketch
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|.*positive values")
-        figure = Figure(figsize=(4.6, height), layout="constrained")
+        figure = Figure(figsize=(4.6, height), dpi=72, layout="constrained")
+        FigureCanvasSVG(figure)
         axes = figure.subplots()
         axes.set_title("\n".join(textwrap.wrap(printable(title), 52, max_lines=2)), loc="left")
         paint(axes)
         if limits:
             axes.set_ylim(limits)
+        # With an engine in place, each export would first draw the figure once more.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         svg, pdf = io.BytesIO(), io.BytesIO()
         figure.savefig(
             svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
-        figure.set_layout_engine("none")  # the layout is settled, and is the slow part
         with _plain_fonts():
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return Picture(name, title, caption, svg.getvalue(), pdf.getvalue())

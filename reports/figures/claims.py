@@ -1,12 +1,22 @@
 """Figures of sensitivity and of ε."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from scipy.special import ndtr, ndtri
 
 from reports.figures.canvas import COLOURS, GREY, RED, legend, log_scale
-from reports.results import Epsilon, Sensitivity, Series
+from reports.results import Currency, Sensitivity, Series
+
+
+class Claimed(NamedTuple):
+    """What the figures of ε draw of a claim."""
+
+    epsilon: float | None
+    dp_delta: float
+    currency: Currency | None
 
 
 def sensitivity(axes: Axes, check: Sensitivity) -> None:
@@ -40,59 +50,56 @@ def sensitivity(axes: Axes, check: Sensitivity) -> None:
     legend(axes, shown, 2)
 
 
-def budget(axes: Axes, check: Epsilon) -> None:
+def budget(axes: Axes, cumulative: list[float], claim: Claimed) -> None:
     """The worst trace's loss, added up over the run."""
-    spent = np.minimum(check.replay_details.cumulative, 1e100)
+    spent = np.minimum(cumulative, 1e100)
     axes.plot(np.arange(1, len(spent) + 1), spent, color=COLOURS[0])
     shown: list[tuple[Artist, str]] = [(axes.lines[0], "loss so far")]
-    if check.claimed:
-        shown.append((axes.axhline(check.claimed, color=RED, linestyle="--"), "claimed ε"))
-        if spent[-1] > 100 * check.claimed:
+    if claim.epsilon:
+        shown.append((axes.axhline(claim.epsilon, color=RED, linestyle="--"), "claimed ε"))
+        if spent[-1] > 100 * claim.epsilon:
             log_scale(axes, "y")
     log_scale(axes, "x")
     axes.set(xlabel="iteration", ylabel="privacy loss")
     legend(axes, shown)
 
 
-def privacy_curve(axes: Axes, check: Epsilon) -> None:
+def privacy_curve(axes: Axes, curve: Series, claim: Claimed) -> None:
     """The ε that goes with each dp_delta."""
-    assert check.curve is not None
-    axes.plot(check.curve.x, np.array(check.curve.y, float), color=COLOURS[0], marker="o")
+    axes.plot(curve.x, np.array(curve.y, float), color=COLOURS[0], marker="o")
     shown: list[tuple[Artist, str]] = [(axes.lines[0], "worst pair")]
-    if check.claimed and check.dp_delta:
+    if claim.epsilon and claim.dp_delta:
         shown.append(
-            (axes.plot(check.dp_delta, check.claimed, "X", color=RED, markersize=8)[0], "claim")
+            (axes.plot(claim.dp_delta, claim.epsilon, "X", color=RED, markersize=8)[0], "claim")
         )
-    elif check.claimed:
-        shown.append((axes.axhline(check.claimed, color=RED, linestyle="--"), "claimed ε"))
+    elif claim.epsilon:
+        shown.append((axes.axhline(claim.epsilon, color=RED, linestyle="--"), "claimed ε"))
     log_scale(axes, "x")
     axes.set(xlabel="dp_delta", ylabel="ε")
     axes.set_ylim(bottom=0)
     legend(axes, shown)
 
 
-def trade_off(axes: Axes, check: Epsilon) -> None:
+def trade_off(axes: Axes, curve: Series, success: float, claim: Claimed) -> None:
     """The best attacker's rates, with the point at 1% of false positives."""
-    assert check.trade_off is not None
-    shown = _rates(axes, check, check.trade_off, "best attacker")
-    point = axes.plot([0.01], [check.attacker_success or 0.0], "o", color=RED, markersize=5)[0]
+    shown = _rates(axes, claim, curve, "best attacker")
+    point = axes.plot([0.01], [success], "o", color=RED, markersize=5)[0]
     legend(axes, [*shown, (point, "1% false positives")], 2)
 
 
-def roc(axes: Axes, check: Epsilon) -> None:
+def roc(axes: Axes, curve: Series, claim: Claimed) -> None:
     """The attack's rates."""
-    assert check.attack_details is not None
-    legend(axes, _rates(axes, check, check.attack_details.roc, "attack"))
+    legend(axes, _rates(axes, claim, curve, "attack"))
 
 
-def _rates(axes: Axes, check: Epsilon, curve: Series, label: str) -> list[tuple[Artist, str]]:
+def _rates(axes: Axes, claim: Claimed, curve: Series, label: str) -> list[tuple[Artist, str]]:
     """A curve of rates against the region that the claim allows. A ρ has no simple region."""
     shown: list[tuple[Artist, str]] = []
-    if check.claimed and not (check.currency and check.currency.name == "rho"):
-        rate, factor = np.linspace(0, 1, 1001), np.exp(min(check.claimed, 500))
-        most = np.minimum(factor * rate + check.dp_delta, 1 - (1 - check.dp_delta - rate) / factor)
-        if check.currency:
-            most = ndtr(ndtri(rate) + check.currency.claimed)
+    if claim.epsilon and not (claim.currency and claim.currency.name == "rho"):
+        rate, factor = np.linspace(0, 1, 1001), np.exp(min(claim.epsilon, 500))
+        most = np.minimum(factor * rate + claim.dp_delta, 1 - (1 - claim.dp_delta - rate) / factor)
+        if claim.currency:
+            most = ndtr(ndtri(rate) + claim.currency.claimed)
         region = axes.fill_between(
             rate, rate, np.minimum(most, 1), color=COLOURS[2], alpha=0.2, linewidth=0
         )

@@ -136,16 +136,13 @@ def _epsilon(n: int, result: Result) -> Iterator[Sketch]:
     if check is None or (check.claimed is None and result.leakage):
         return
     details, label = check.replay_details, result.label
+    claim = claims.Claimed(check.claimed, check.dp_delta, check.currency)
     if details.cumulative:
         caption = f"Where the budget goes, on the worst pair: {details.pair}."
         if details.unresolved_from:
             caption += f" From iteration {details.unresolved_from} it is too small to resolve."
-        yield Sketch(
-            f"budget-{n}",
-            f"{label}: loss over the run",
-            caption,
-            partial(claims.budget, check=check),
-        )
+        paint = partial(claims.budget, cumulative=details.cumulative, claim=claim)
+        yield Sketch(f"budget-{n}", f"{label}: loss over the run", caption, paint)
     if check.curve:
         middle = len(check.curve.x) // 2
         caption = (
@@ -153,31 +150,25 @@ def _epsilon(n: int, result: Result) -> Iterator[Sketch]:
             f"{number(check.curve.y[middle], 2)} at dp_delta = {number(check.curve.x[middle])}. A "
             "claim must lie on or above the curve."
         )
-        yield Sketch(
-            f"curve-{n}",
-            f"{label}: ε for each dp_delta",
-            caption,
-            partial(claims.privacy_curve, check=check),
-        )
-    if (success := check.attacker_success) is not None:
+        paint = partial(claims.privacy_curve, curve=check.curve, claim=claim)
+        yield Sketch(f"curve-{n}", f"{label}: ε for each dp_delta", caption, paint)
+    if check.trade_off and (success := check.attacker_success) is not None:
         caption = (
             "The best possible attacker on the worst pair trades false positives for detections. "
             f"At 1% of false positives it detects the change {percent(success)} of the time, where "
             "guessing gives 1%."
         )
-        paint = partial(claims.trade_off, check=check)
+        paint = partial(claims.trade_off, curve=check.trade_off, success=success, claim=claim)
         yield Sketch(f"trade-off-{n}", f"{label}: the trade-off curve", caption, paint)
     if attack := check.attack_details:
         caption = (
             f"The observer tries to tell two adjacent problems apart, using {attack.score} on "
-            f"{attack.trials:,} trials a side. The higher the "
-            "curve, the better it does."
-        ) + " A true claim keeps it in the shaded region, up to sampling error." * bool(
-            check.claimed
+            f"{attack.trials:,} trials a side. The higher the curve, the better it does."
         )
-        yield Sketch(
-            f"roc-{n}", f"{label}: the attack's ROC", caption, partial(claims.roc, check=check)
-        )
+        if check.claimed:
+            caption += " A true claim keeps it in the shaded region, up to sampling error."
+        paint = partial(claims.roc, curve=attack.roc, claim=claim)
+        yield Sketch(f"roc-{n}", f"{label}: the attack's ROC", caption, paint)
 
 
 def _networks(report: Report) -> Iterator[Sketch]:

@@ -1,5 +1,6 @@
 """The network, with the adversary marked and, if there is a leak map, each agent's leak."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +18,18 @@ _MOST_LABELLED = 45
 
 def layout(graph: Graph) -> np.ndarray:
     """A position for each agent."""
-    size = len(graph.agents)
-    if len(graph.edges) == size * (size - 1) // 2:  # a complete graph is best on a circle
+    return _positions(len(graph.agents), tuple(graph.edges))
+
+
+@lru_cache(maxsize=1)
+def _positions(size: int, edges: tuple[tuple[int, int], ...]) -> np.ndarray:
+    if len(edges) == size * (size - 1) // 2:  # a complete graph is best on a circle
         angles = 2 * np.pi * np.arange(size) / size
         return np.column_stack([np.cos(angles), np.sin(angles)])
     import networkx  # it is slow to load
 
-    drawn = networkx.empty_graph(len(graph.agents))
-    drawn.add_edges_from(graph.edges)
+    drawn = networkx.empty_graph(size)
+    drawn.add_edges_from(edges)
     return np.array(list(networkx.kamada_kawai_layout(drawn).values()))
 
 

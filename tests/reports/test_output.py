@@ -136,8 +136,9 @@ def test_render_draws_the_same_page_from_the_json_alone(small, cli, tmp_path):
 def test_figures_drawn_by_helpers_give_the_same_files(small, tmp_path):
     write_report(small, tmp_path)
     alone = contents(tmp_path)
-    with drawing_helpers(1) as mapper:
-        write_report(small, tmp_path, mapper=mapper)
+    with drawing_helpers(1) as helpers:
+        helpers.draw_ahead(small)
+        write_report(small, tmp_path, mapper=helpers.mapper)
     assert contents(tmp_path) == alone
 
 

@@ -57,21 +57,38 @@ class _Loss:
         logs, self._counts = np.unique(logs, return_counts=True)
         self._shifts, self._variance = np.exp(logs), spread**2
 
-    def log_mgf(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        """For one Laplace shift a, M(s) = ((s + 1) e^(sa) + s e^(−(s+1)a)) / (2s + 1)."""
-        total = self._variance * s * (s + 1) / 2 + s * (self._shifts @ self._counts)
-        for first in range(0, len(self._shifts), 64):
-            a, counts = self._shifts[first : first + 64], self._counts[first : first + 64]
-            gone = np.expm1(-np.multiply.outer(2 * s + 1, a))
-            total = total + np.log(1 + (s / (2 * s + 1))[:, None] * gone) @ counts
+    def cumulant(self, t: float) -> float:
+        """ln M(t). For one Laplace shift a, M(s) = ((s + 1) e^(sa) + s e^(−(s+1)a)) / (2s + 1)."""
+        gone = np.expm1(-(2 * t + 1) * self._shifts)
+        each = t * self._shifts + np.log1p(t / (2 * t + 1) * gone)
+        return self._variance * t * (t + 1) / 2 + float(each @ self._counts)
+
+    def relative_mgf(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        """M(s) / M(t) for s = t, t + ih, t + 2ih and so on, a multiple of 32 of them.
+
+        Each shift's factor is at most 1 in size, so they are multiplied, with no logarithm.
+        """
+        t, omega, a = s[0].real, s.imag, self._shifts[:, None]
+        turns = self._variance * (s * (s + 1) - t * (t + 1)) / 2 + 1j * omega * (
+            self._counts @ a[:, 0]
+        )
+        total = np.exp(turns)
+        for first in range(0, len(a), 64):
+            own, counts = a[first : first + 64], self._counts[first : first + 64]
+            far, near = np.exp(-(2 * s[::32] + 1) * own), np.exp(-2j * omega[:32] * own)
+            factors = (far[:, :, None] * near[:, None]).reshape(len(own), -1) - 1
+            factors *= s / (2 * s + 1)
+            factors += 1
+            factors *= 1 / factors[:, :1].real
+            product = np.ones_like(s)
+            for bit in reversed(range(int(counts.max()).bit_length())):
+                product *= product * factors[counts >> bit & 1 == 1].prod(axis=0)
+            total *= product
         return np.asarray(total)
 
     def epsilon(self, dp_delta: float) -> float:
         """The largest ε at which dp_delta(ε) is certainly above the one given."""
-        target = math.log(dp_delta)
-
-        def cumulant(t: float) -> float:
-            return float(self.log_mgf(np.array([t], dtype=np.complex128))[0].real)
+        target, cumulant = math.log(dp_delta), self.cumulant
 
         def chernoff(log_t: float) -> float:
             t = math.exp(log_t)
@@ -89,7 +106,7 @@ class _Loss:
         period = (max(cumulant(2 * t) - 2 * t * low, 0.0) - target + 15) / t
         s = t + 2j * np.pi / period * np.arange(8192 if self._fine else 512)
         scale = cumulant(t)
-        terms = np.exp(self.log_mgf(s) - scale) / (s * (s + 1)) * (2 / period)
+        terms = self.relative_mgf(s) / (s * (s + 1)) * (2 / period)
         terms[0] /= 2
         cut = self._envelope(t, s[-1].imag) / (np.pi * s[-1].imag) if self._fine else 0.0
 
