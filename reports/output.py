@@ -102,8 +102,11 @@ def write_report(
 
 
 def _files_of(report: Report, mapper: Callable[..., Iterable[Any]]) -> dict[str, bytes]:
-    from reports.page import page  # jinja2 is slow to load
+    shares = range(1 if mapper is map else min(len(report.results), _SHARES))
+    drawn = mapper(partial(_drawn, report, len(shares)), shares)
+    from reports.page import page, template  # jinja2 is slow to load
 
+    template("report.html")  # compiled while the figures are drawn
     files = {}
     tables = tables_of(report)
     for place, table in enumerate(
@@ -114,9 +117,7 @@ def _files_of(report: Report, mapper: Callable[..., Iterable[Any]]) -> dict[str,
             files[f"{name}.{suffix}"] = writer(table)
     if any(result.leakage for result in report.results):
         files["attacks.csv"] = as_csv(attack_table(report.results))
-    shares = range(1 if mapper is map else _SHARES)
     figures: dict[str, list[Picture]] = defaultdict(list)
-    drawn = mapper(partial(_drawn, report, len(shares)), shares)
     for _, section, picture in sorted(chain.from_iterable(drawn), key=itemgetter(0)):
         figures[section].append(picture)
     for picture in (picture for section in figures.values() for picture in section):

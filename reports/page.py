@@ -2,9 +2,10 @@
 
 import base64
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from reports import wording
 from reports.figures.sketch import Picture
@@ -41,7 +42,9 @@ def first_screen(report: Report) -> str:
     return _render("notebook.html", report)
 
 
-def _render(template: str, report: Report, **more: Any) -> str:
+@cache
+def template(name: str) -> Template:
+    """One of the package's templates, compiled."""
     environment = Environment(
         loader=PackageLoader("reports"),
         autoescape=True,
@@ -56,7 +59,11 @@ def _render(template: str, report: Report, **more: Any) -> str:
         "share": wording.share,
         "listed": wording.listed,
     }
-    return environment.get_template(template).render(
+    return environment.get_template(name)
+
+
+def _render(name: str, report: Report, **more: Any) -> str:
+    return template(name).render(
         report=report,
         headline=headline(report),
         terms=terms_sentence(report),

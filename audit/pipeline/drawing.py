@@ -1,6 +1,7 @@
 """Loads the drawing libraries in another process while an audit runs, and draws there."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -26,13 +27,20 @@ class Helpers:
         with suppress(BrokenProcessPool):
             self._pool.submit(_draw_ahead, partial)
 
-    def _shared(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    def _shared(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """They start at once, and this process is free until it asks for the results."""
         from loky import BrokenProcessPool
 
+        def result(item: Any, future: Future[Any]) -> Any:
+            try:
+                return future.result()
+            except BrokenProcessPool:  # the audit is finished, and must not be lost with a helper
+                return function(item)
+
         try:
-            return [each.result() for each in [self._pool.submit(function, item) for item in items]]
-        except BrokenProcessPool:  # the audit is finished, and must not be lost with a helper
-            return list(map(function, items))
+            return map(result, items, [self._pool.submit(function, item) for item in items])
+        except BrokenProcessPool:
+            return map(function, items)
 
 
 @contextmanager

@@ -11,6 +11,8 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.errors import InputError, unknown
 
+_KERNEL = getattr(getattr(sparse, "_sparsetools", None), "csr_matvecs", None)
+
 
 class Network:
     """Agents and the links between them. Each edge is two links, one in each direction.
@@ -109,6 +111,13 @@ class Network:
 
 
 def _apply(matrix: Any, values: Array) -> Array:
+    """`@` spends most of a small product on choosing this kernel, so it is called directly."""
     trials, rows, width = values.shape
-    product: Array = matrix @ values.transpose(1, 2, 0).reshape(rows, width * trials)
+    flat = values.transpose(1, 2, 0).reshape(rows, width * trials)
+    if _KERNEL is None or flat.dtype != np.float64 or rows != matrix.shape[1]:
+        product: Array = matrix @ flat
+    else:
+        product = np.zeros((matrix.shape[0], width * trials))
+        arrays = matrix.indptr, matrix.indices, matrix.data, flat.ravel(), product.ravel()
+        _KERNEL(*matrix.shape, width * trials, *arrays)
     return product.reshape(-1, width, trials).transpose(2, 0, 1)

@@ -8,7 +8,7 @@ from reports.figures.convergence import convergence
 from reports.figures.images import inversion_figure, learning_figures
 from reports.figures.network import MOST_DRAWN, layout, network
 from reports.figures.sketch import Sketch
-from reports.results import Report, Result, Threat
+from reports.results import Accuracy, Report, Result, Threat
 from reports.wording import number, percent, share
 
 MOST_DETAILED = 8
@@ -48,15 +48,16 @@ def _on_one_axis(sketches: list[Sketch], values: list[float]) -> list[Sketch]:
 
 
 def _convergence(results: list[Result]) -> Iterator[Sketch]:
-    groups: dict[str, list[Result]] = {}
+    groups: dict[str, list[tuple[str, Accuracy]]] = {}
     for result in results:
         budget = result.calibration and f"ε = {number(result.calibration.epsilon)}"
         if result.convergence:
-            groups.setdefault(result.group or budget or "Convergence", []).append(result)
+            run = result.family or result.label, result.convergence
+            groups.setdefault(result.group or budget or "Convergence", []).append(run)
     caption = "The mean residual, in a band from the 10th to the 90th percentile of trials."
     for place, (title, rows) in enumerate(groups.items(), 1):
         name = "convergence" if place == 1 else f"convergence-{place}"
-        yield Sketch(name, title, caption, partial(convergence, results=rows))
+        yield Sketch(name, title, caption, partial(convergence, runs=rows))
 
 
 def _comparison(results: list[Result]) -> Iterator[Sketch]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from audit.replay.gaps import Comparison, Gap
 from audit.replay.replayer import Replayer
+from audit.replay.rounding import as_slice
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
 from mechanisms.randomness import derive_seed, stream
@@ -69,7 +70,13 @@ def losses_of(comparisons: Iterable[Comparison], trials: int) -> Array:
 
 
 def _message_loss(gap: Gap) -> Array:
-    differs = gap.raw > gap.allowance
+    differs, noise = gap.raw > gap.allowance, gap.sent.noise
+    if noise is not None and gap.rescaled is None and not gap.scale.ndim and gap.scale > 0:
+        at = np.s_[:, as_slice(gap.rows)]  # one scale on both sides, so the constants cancel
+        with np.errstate(all="ignore"):
+            ratios = noise.unit_log_density((gap.sent.values[at] - gap.sent.mean[at]) / gap.scale)
+            ratios -= noise.unit_log_density((gap.other.values[at] - gap.other_mean) / gap.scale)
+        return np.asarray(np.where(differs, ratios.clip(-1e100, 1e100), 0.0).sum(axis=(1, 2)))
     if gap.rescaled is not None:
         differs |= gap.rescaled > 0
     loss = np.zeros(len(differs))
