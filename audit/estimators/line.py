@@ -91,7 +91,7 @@ def count_sorted(values: Array, radii: Array) -> Integers:
     return high
 
 
-def counts_on_line(values: Array, radii: Array) -> Integers:
+def counts_on_line(values: Array, radii: Array, rough: Integers | None = None) -> Integers:
     """How many values lie strictly within each one's radius, in no particular order."""
-    order, ascending = ordered(values)
+    order, ascending = ordered(values, rough)
     return count_sorted(ascending, radii[order])

@@ -1,7 +1,9 @@
 """M-NMI: the largest mutual information over a run, as a share of the estimator's ceiling."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from operator import itemgetter
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -9,6 +11,7 @@ from scipy.special import ndtri, stdtrit
 from audit.estimators.directions import candidates
 from audit.estimators.information import Information, estimate
 from audit.estimators.ksg import Estimator, ceiling
+from audit.estimators.recent import Recent
 from audit.estimators.samples import Sample, as_table, prepare
 from mechanisms.arrays import Array
 from mechanisms.randomness import stream
@@ -28,15 +31,25 @@ class Reading:
     features: Array
 
 
+_Guessed: TypeAlias = tuple[Sample, deque[tuple[Sample, Information]]]
+"""A secret, with the last guesses at it and what they told."""
+
+
+def _alike(ours: Sample, theirs: Sample) -> bool:
+    """Whether two scalars with no ties are in one order, and equal but for rounding."""
+    if ours.order is None or theirs.order is None or not np.array_equal(ours.order, theirs.order):
+        return False
+    return bool(np.abs(ours.values - theirs.values).max() < 1e-7)
+
+
 class LeakageEstimator:
     """Measures how much a guess tells of a secret. Recent answers are remembered."""
 
     def __init__(self, estimator: Estimator, trials: int, seed: int) -> None:
         self.ceiling = ceiling(trials)
         self._estimator, self.trials, self._seed = estimator, trials, seed
-        self._known: dict[tuple[bytes, bytes], Reading] = {}
-        self._prepared: dict[bytes, Sample] = {}
-        self._nulls: dict[tuple[bytes, bytes], list[float]] = {}
+        self._readings, self._nulls = Recent[Reading](16), Recent[list[float]](None)
+        self._secrets, self._guesses = Recent[_Guessed](4), Recent[Sample](4)
 
     def read(self, secret: Array, guess: Array) -> Reading:
         """The information in the most exposed direction of a secret shaped (trials, dimension).
@@ -44,33 +57,31 @@ class LeakageEstimator:
         Raises:
             ValueError: The guess is not finite.
         """
-        key = (secret.tobytes(), guess.tobytes())
-        if key not in self._known:
-            if len(self._known) >= 16:
-                del self._known[next(iter(self._known))]
-            as_table("the guess", guess.reshape(len(guess), -1))
-            readings = [self._read(*candidate) for candidate in candidates(secret, guess)]
-            self._known[key] = max(readings, key=lambda reading: reading.information.nats)
-        return self._known[key]
+        return self._readings.get(self._most_exposed, secret, guess)
+
+    def _most_exposed(self, secret: Array, guess: Array) -> Reading:
+        as_table("the guess", guess.reshape(len(guess), -1))
+        readings = [self._read(*candidate) for candidate in candidates(secret, guess)]
+        return max(readings, key=lambda reading: reading.information.nats)
 
     def _read(self, secret: Array, features: Array) -> Reading:
-        key = secret.tobytes()  # several attacks guess at one secret in turn
-        if key not in self._prepared:
-            if len(self._prepared) >= 4:
-                del self._prepared[next(iter(self._prepared))]
-            self._prepared[key] = prepare("x", secret, standardize=True)
-        x, y = self._prepared[key], prepare("y", features, standardize=True)
-        return Reading(estimate(x, y, estimator=self._estimator), secret, features)
+        """Several attacks guess at one secret in turn, and some make one guess at two scales."""
+        x, earlier = self._secrets.get(
+            lambda own: (prepare("x", own, True), deque(maxlen=4)), secret
+        )
+        y = self._guesses.get(lambda own: prepare("y", own, True), features)
+        information = next((found for other, found in earlier if _alike(y, other)), None)
+        if information is None:
+            earlier.append((y, information := estimate(x, y, estimator=self._estimator)))
+        return Reading(information, secret, features)
 
     def nulls(self, secret: Array, guess: Array) -> list[float]:
         """The same statistic with the secret's trials shuffled, which makes it independent."""
-        key = (secret.tobytes(), guess.tobytes())
-        if key not in self._nulls:
-            orders = (stream(self._seed, "null", n).permutation(self.trials) for n in range(_NULLS))
-            self._nulls[key] = [
-                self.read(secret[order], guess).information.nats for order in orders
-            ]
-        return self._nulls[key]
+        return self._nulls.get(self._shuffled, secret, guess)
+
+    def _shuffled(self, secret: Array, guess: Array) -> list[float]:
+        orders = (stream(self._seed, "null", n).permutation(self.trials) for n in range(_NULLS))
+        return [self._most_exposed(secret[order], guess).information.nats for order in orders]
 
     def standard_error(self, reading: Reading) -> float:
         """From estimates on disjoint parts, whose variance goes as 1/size.
