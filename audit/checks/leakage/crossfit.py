@@ -2,64 +2,64 @@
 
 import numpy as np
 
-from audit.estimators.threads import one_thread
 from mechanisms.arrays import Array
 
 _BOOSTED_COORDINATES = 3
 _BOOSTED_COLUMNS = 16
 _BOOSTED_ROWS = 10_000
+_PENALTY = 1e-14
+"""It only keeps exactly collinear features from blowing up."""
 
 
-def cross_fit(features: Array, secret: Array) -> list[Array]:
-    """Predictions from least squares, and from boosted trees on what that leaves.
+class CrossFit:
+    """Features made ready for any secret of this many dimensions.
 
-    Features shaped (trials, dimension, width) get one model for all coordinates.
+    Those shaped (trials, dimension, width) get one model for all coordinates.
     """
-    trials = len(secret)
-    pooled = features.ndim == 3 and features.shape[1] == secret.shape[1]
-    wanted = secret.reshape(-1, 1) if pooled else secret
-    table = features.reshape(len(wanted), -1)
-    table = table[:, table.max(axis=0) > table.min(axis=0)]
-    if not table.size:
-        return [np.zeros_like(secret)]
-    table = table - table.mean(axis=0)
-    table /= np.abs(table).max(axis=0)
-    middle = trials // 2 * (len(wanted) // trials)  # between two trials, never inside one
-    first, second = slice(middle), slice(middle, None)
-    with one_thread():
-        halves = [
-            _predict(table[known], wanted[known], table[held_out])
-            for known, held_out in ((second, first), (first, second))
+
+    def __init__(self, features: Array, dimension: int) -> None:
+        trials = len(features)
+        pooled = features.ndim == 3 and features.shape[1] == dimension
+        table = features.reshape(trials * dimension if pooled else trials, -1)
+        table = np.asfortranarray(table[:, table.max(axis=0) > table.min(axis=0)])
+        table -= table.mean(axis=0)
+        table /= np.abs(table).max(axis=0)
+        middle = trials // 2 * (len(table) // trials)  # between two trials, never inside one
+        self._table, self._halves = table, (slice(middle), slice(middle, None))
+        self._factors = [
+            np.linalg.svd(table[half] - table[half].mean(axis=0), full_matrices=False)
+            for half in self._halves
+            if table.size
         ]
-    return [np.vstack(parts).reshape(secret.shape) for parts in zip(*halves, strict=True)]
 
+    def predictions(self, secret: Array) -> list[Array]:
+        """From least squares, and from boosted trees on what that leaves."""
+        if not self._table.size:
+            return [np.zeros_like(secret)]
+        wanted = secret.reshape(len(self._table), -1)
+        halves = [self._predict(known, wanted[self._halves[known]]) for known in (1, 0)]
+        return [np.vstack(parts).reshape(secret.shape) for parts in zip(*halves, strict=True)]
 
-def _predict(table: Array, secret: Array, fresh: Array) -> tuple[Array, Array]:
-    from sklearn.ensemble import HistGradientBoostingRegressor
-    from sklearn.linear_model import Ridge
+    def _predict(self, known: int, secret: Array) -> tuple[Array, Array]:
+        from audit.checks.leakage.boosting import boosted  # numba is slow to load
 
-    # The penalty only keeps exactly collinear features from blowing up.
-    ridge = Ridge(alpha=1e-14, solver="svd").fit(table, secret)
-    fitted, linear = (ridge.predict(rows).reshape(len(rows), -1) for rows in (table, fresh))
-    boosted = linear.copy()
-    for axis in range(min(secret.shape[1], _BOOSTED_COORDINATES)):
-        left = secret[:, axis] - fitted[:, axis]
-        if left.std() <= 1e-6 * secret[:, axis].std():
-            continue
-        chosen = _most_telling(table, secret[:, axis])
-        trees = HistGradientBoostingRegressor(
-            max_iter=16,
-            learning_rate=0.3,
-            max_leaf_nodes=10,
-            max_bins=63,
-            min_samples_leaf=min(20, len(table) // 4),
-            early_stopping=False,
-            random_state=0,
-        )
-        inputs = np.column_stack([table[:, chosen], fitted[:, axis]])
-        trees.fit(inputs[:_BOOSTED_ROWS], left[:_BOOSTED_ROWS])
-        boosted[:, axis] += trees.predict(np.column_stack([fresh[:, chosen], linear[:, axis]]))
-    return linear, boosted
+        table, fresh = self._table[self._halves[known]], self._table[self._halves[1 - known]]
+        left_vectors, sizes, axes = self._factors[known]
+        middle = secret.mean(axis=0)
+        shrunk = (sizes / (sizes**2 + _PENALTY))[:, None] * (left_vectors.T @ (secret - middle))
+        weights = axes.T @ shrunk
+        intercept = middle - table.mean(axis=0) @ weights
+        fitted, linear = table @ weights + intercept, fresh @ weights + intercept
+        better = linear.copy()
+        for axis in range(min(secret.shape[1], _BOOSTED_COORDINATES)):
+            left = secret[:, axis] - fitted[:, axis]
+            if left.std() <= 1e-6 * secret[:, axis].std():
+                continue
+            chosen = _most_telling(table, secret[:, axis])
+            inputs = np.column_stack([table[:, chosen], fitted[:, axis]])[:_BOOSTED_ROWS]
+            others = np.column_stack([fresh[:, chosen], linear[:, axis]])
+            better[:, axis] += boosted(inputs, left[:_BOOSTED_ROWS], others)
+        return linear, better
 
 
 def _most_telling(table: Array, secret: Array) -> np.ndarray:

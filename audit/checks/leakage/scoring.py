@@ -5,16 +5,18 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from attacks.adversary import Adversary
 from attacks.attack import Guess
 from attacks.messages import Evidence
-from audit.checks.leakage.crossfit import cross_fit
+from audit.checks.leakage.crossfit import CrossFit
 from audit.checks.leakage.screening import screen
 from audit.estimators.directions import relative_error
 from audit.estimators.m_nmi import Curve, LeakageEstimator
+from audit.estimators.recent import Recent
 from audit.estimators.total import most_information, total_information
 from mechanisms.arrays import Array
 from reports.results import Leakage, SecretKind, Series, TotalBound
@@ -84,6 +86,7 @@ class Scorer(GuessCollector):
     ) -> None:
         super().__init__(model, secrets)
         self._estimator = estimator
+        self._fits = Recent[CrossFit](1)  # the same features come for each secret in turn
         self.curves: dict[tuple[str, SecretKind], Curve] = defaultdict(Curve)
 
     def score(self, attempt: Attempt) -> None:
@@ -97,9 +100,12 @@ class Scorer(GuessCollector):
         elif attempt.layout is not None:
             iteration = k if attempt.kind == "gradient" else None
             self._screen(self.curves[key], iteration, secret, guess, attempt.layout)
-        else:
-            for values in cross_fit(guess, secret) if attempt.learn else [guess]:
+        elif attempt.learn:
+            fit = self._fits.get(partial(CrossFit, dimension=secret.shape[1]), guess)
+            for values in fit.predictions(secret):
                 self.curves[key].add(self._estimator, k, secret, values)
+        else:
+            self.curves[key].add(self._estimator, k, secret, guess)
 
     def _screen(
         self, curve: Curve, iteration: int | None, secret: Array, table: Array, layout: Array
