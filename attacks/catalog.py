@@ -18,6 +18,7 @@ from attacks.paper.encrypted import EncryptedStep
 from attacks.shadow.attack import Shadow
 from attacks.sums import OverlappingSums
 from attacks.view import View
+from attacks.whole_trace.algorithm1 import Algorithm1WholeTrace
 from attacks.whole_trace.correlated import CorrelatedWholeTrace
 from attacks.whole_trace.encrypted import EncryptedWholeTrace
 from attacks.whole_trace.generic import WholeTrace
@@ -30,6 +31,7 @@ ATTACKS: tuple[Attack, ...] = (
     EncryptedStep(),
     Algorithm1AsPrinted(),
     Shadow(),
+    Algorithm1WholeTrace(),
     CorrelatedWholeTrace(),
     EncryptedWholeTrace(),
     WholeTrace(),

@@ -9,8 +9,7 @@ import numpy as np
 
 from attacks.attack import Attack, Guess, checkpoints
 from attacks.columns import nearest_rows
-from attacks.shadow.assuming import shadow_from_prior
-from attacks.shadow.prior import Prior
+from attacks.shadow.assuming import IdleShadow
 from attacks.view import Observation, View
 from mechanisms.arrays import Array
 from mechanisms.errors import DivergedError, InputError
@@ -57,7 +56,7 @@ class _Features:
     def __init__(self, view: View) -> None:
         self._view = view
         self._hops = view.network.hops_from(view.target)
-        self._shadow = shadow_from_prior(view, Prior.of(view.setting, view.seed), lambda _: 0.0)
+        self._shadow = IdleShadow(view)
         self._shadowing = True
         self._sums: dict[tuple[object, ...], Array] = {}
 

@@ -1,7 +1,8 @@
 """What an adversary knows. This is the only way from a trace to an attack."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,8 @@ class Observation:
     iteration: int
     messages: tuple[ObservedMessage, ...]
     states: Array
+    shadows: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """By target, the shadow run that the built-in attacks share."""
 
     def message(self, name: str) -> ObservedMessage:
         """The first message of this name."""

@@ -24,7 +24,7 @@ def _average(view: View, values: Array) -> Array:
     return np.asarray((weights.data[row, None] * heard).sum(axis=1))
 
 
-def _algorithm1_steps(view: View) -> Iterator[tuple[int, Array, Array, Array]]:
+def algorithm1_steps(view: View) -> Iterator[tuple[int, Array, Array, Array]]:
     """The target's k, z(k), z̄(k) and y(k), all of which follow from the messages."""
     beta = cast(Algorithm1, view.mechanism).beta
     y: Array = np.zeros(1)
@@ -45,7 +45,7 @@ class Algorithm1Step(Attack):
 
     def guess(self, view: View) -> Iterator[Guess | None]:
         step_size = cast(Algorithm1, view.mechanism).step_size
-        for (k, _, z_bar, y), (_, z_next, _, _) in pairwise(_algorithm1_steps(view)):
+        for (k, _, z_bar, y), (_, z_next, _, _) in pairwise(algorithm1_steps(view)):
             yield Guess(k, z_bar - z_next - step_size(k) * y)  # times α_k, which can underflow
 
 
@@ -57,7 +57,7 @@ class Algorithm1AsPrinted(Algorithm1Step):
 
     def guess(self, view: View) -> Iterator[Guess | None]:
         step_size = cast(Algorithm1, view.mechanism).step_size
-        for k, z, z_bar, y in _algorithm1_steps(view):
+        for k, z, z_bar, y in algorithm1_steps(view):
             yield Guess(k, np.stack([z, y, z_bar - z - step_size(k) * y], axis=-1))
 
 

@@ -1,13 +1,15 @@
 """Shadow runs in which the adversary fills what it does not know from its prior."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
 from attacks.shadow.prior import Prior
-from attacks.shadow.run import ShadowRun
-from attacks.view import View
+from attacks.shadow.run import Followed, ShadowRun
+from attacks.view import Observation, View
 from mechanisms.arrays import Array
+from mechanisms.errors import DivergedError, InputError
 
 
 def shadow_from_prior(
@@ -40,6 +42,33 @@ def shadow_from_prior(
         return result
 
     return ShadowRun(view.mechanism, view.setting, start, gradient, rng)
+
+
+class IdleShadow:
+    """The shadow in which the target's gradient is zero. Several attacks start from it.
+
+    The first of them to follow an observation leaves the outcome on it, for the others.
+    """
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._run: ShadowRun | None = None
+
+    def follow(self, seen: Observation) -> Followed:
+        """As `ShadowRun.follow`. The arrays are shared, and must not be changed."""
+        view = self._view
+        if view.target not in seen.shadows:
+            run = self._run or shadow_from_prior(
+                view, Prior.of(view.setting, view.seed), lambda _: 0.0
+            )
+            try:
+                seen.shadows[view.target] = run, run.follow(seen)
+            except (DivergedError, InputError) as error:
+                seen.shadows[view.target] = run, error
+        self._run, outcome = seen.shadows[view.target]
+        if isinstance(outcome, Exception):
+            raise outcome
+        return cast(Followed, outcome)
 
 
 def hears_target(view: View) -> bool:

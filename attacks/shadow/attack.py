@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from attacks.attack import Attack, Guess
-from attacks.shadow.assuming import hears_target, shadow_from_prior
-from attacks.shadow.prior import Prior
+from attacks.attack import Attack, Guess, runs
+from attacks.shadow.assuming import IdleShadow, hears_target
 from attacks.shadow.run import ShadowRun, silenced
 from attacks.view import Observation, View
+from mechanisms import Homomorphic
 from mechanisms.arrays import Array
 
 _IMPULSE = 2.0**-30
@@ -35,11 +35,11 @@ class Shadow(Attack):
     horizon: int = 1000
 
     def applies(self, view: View) -> bool:
-        return hears_target(view)
+        return hears_target(view) and not runs(view, Homomorphic)  # which sends only ciphertexts
 
     def guess(self, view: View) -> Iterator[Guess | None]:
         horizon = min(self.horizon, view.iterations)
-        shadow = shadow_from_prior(view, Prior.of(view.setting, view.seed), lambda _: 0.0)
+        shadow = IdleShadow(view)
         probe: _Probe | None = None
         calls = [(0, 0)]  # the start, then each gradient's iteration and its place there
         solved: dict[int, Array] = {}

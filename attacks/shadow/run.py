@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from mechanisms.arrays import Array
 from mechanisms.mechanism import Mechanism
 from mechanisms.simulation import Process, Setting, noisy_channel
 from mechanisms.trace import Message, Outgoing, Step
+
+Followed: TypeAlias = tuple[Step, list[tuple[ObservedMessage, Message]]]
 
 
 class ShadowRun:
@@ -40,16 +43,12 @@ class ShadowRun:
             rng=rng or NoiselessGenerator(),
         )
 
-    def follow(
-        self, observation: Observation
-    ) -> tuple[Step, list[tuple[ObservedMessage, Message]]]:
+    def follow(self, observation: Observation) -> Followed:
         """`follow_whole`, with a message that packs a few variables cut into one for each."""
         step, pairs = self.follow_whole(observation)
         return step, [part for pair in pairs for part in _unpacked(*pair, step.state.shape[2])]
 
-    def follow_whole(
-        self, observation: Observation
-    ) -> tuple[Step, list[tuple[ObservedMessage, Message]]]:
+    def follow_whole(self, observation: Observation) -> Followed:
         """Run one iteration. Return it, and each real-valued message heard beside our own."""
         self._unread, self._pairs = list(observation.messages), []
         step = self.process.advance()

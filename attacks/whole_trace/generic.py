@@ -2,22 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import ClassVar
 
 import numpy as np
 
 from attacks.attack import Attack, Guess
-from attacks.shadow.assuming import hears_target, shadow_from_prior
+from attacks.shadow.assuming import IdleShadow, hears_target, shadow_from_prior
 from attacks.shadow.prior import Prior
-from attacks.shadow.run import ShadowRun
-from attacks.view import Observation, ObservedMessage, View
+from attacks.shadow.run import Followed, ShadowRun
+from attacks.view import Observation, View
 from attacks.whole_trace.fit import AffineFit
 from mechanisms.arrays import Array
 from mechanisms.noise import Laplace
 from mechanisms.randomness import stream
-from mechanisms.trace import Message, Step
-
-_Followed: TypeAlias = tuple[Step, list[tuple[ObservedMessage, Message]]]
 
 
 @dataclass(frozen=True)
@@ -53,8 +50,8 @@ class _Regression:
         prior = Prior.of(view.setting, view.seed)
         self._target = view.target
         self.fit = AffineFit(view, prior)
-        self._leading = [
-            shadow_from_prior(view, prior, lambda _: 0.0),
+        self._leading: list[IdleShadow | ShadowRun] = [
+            IdleShadow(view),
             shadow_from_prior(view, prior, lambda _: 0.0, target_start=1.0),
             shadow_from_prior(view, prior, lambda _: 1.0),
         ]
@@ -65,7 +62,7 @@ class _Regression:
         self._slopes: list[ShadowRun] = []
         for column in range(len(self.fit.regressors(view.own_start[:, 0]))):
             self._slopes.append(shadow_from_prior(view, prior, self._slope_gradient(column)))
-        self._waiting: tuple[Observation, list[_Followed]] | None = None
+        self._waiting: tuple[Observation, list[Followed]] | None = None
         self.evidence = 0
 
     def _slope_gradient(self, column: int) -> Callable[[Array], Array]:
@@ -84,7 +81,7 @@ class _Regression:
         self._waiting = None if seen is None else (seen, ahead)
         return seen is None or seen.iteration < 20 or self.evidence > 0
 
-    def _regress(self, seen: Observation, leading: list[_Followed], ahead: list[_Followed]) -> None:
+    def _regress(self, seen: Observation, leading: list[Followed], ahead: list[Followed]) -> None:
         places = range(min(len(step.evaluations) for step, _ in leading))
         self._points = [self._locate(place, leading, ahead) for place in places]
         for place, point in enumerate(self._points):
@@ -107,7 +104,7 @@ class _Regression:
                 self.fit.add([*design], gap, np.sqrt(declared + hidden), laplace)
                 self.evidence += 1
 
-    def _locate(self, place: int, leading: list[_Followed], ahead: list[_Followed]) -> Array:
+    def _locate(self, place: int, leading: list[Followed], ahead: list[Followed]) -> Array:
         """Where the target took a gradient: at a public point, or at one that it also sent."""
         points = [step.evaluations[place].point[:, self._target] for step, _ in leading]
         if all(np.array_equal(points[0], point) for point in points[1:]):

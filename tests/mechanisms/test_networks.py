@@ -53,3 +53,12 @@ def test_random_network_has_the_expected_number_of_edges():
 def test_bad_networks_name_their_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         generate(text, 0)
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32, np.int64])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_mixing_is_the_product_with_the_weights_in_any_layout(kind, order):
+    network = generate("grid:2:3", 0)
+    values = np.asarray(9 * np.random.default_rng(0).normal(size=(4, 6, 6)), kind, order)[..., ::2]
+    expected = network.weights.toarray() @ values
+    np.testing.assert_allclose(network.mix(values), expected, atol=1e-12)
