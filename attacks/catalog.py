@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from attacks.attack import Attack
+from attacks.attack import Attack, runs
 from attacks.conservation.admm import ADMMConservation
 from attacks.conservation.decomposition import DecompositionConservation
 from attacks.conservation.perturbation import PerturbationConservation
@@ -22,6 +22,7 @@ from attacks.whole_trace.algorithm1 import Algorithm1WholeTrace
 from attacks.whole_trace.correlated import CorrelatedWholeTrace
 from attacks.whole_trace.encrypted import EncryptedWholeTrace
 from attacks.whole_trace.generic import WholeTrace
+from mechanisms import DGD, DPDGD, Algorithm1, GradientTracking
 
 ATTACKS: tuple[Attack, ...] = (
     Algorithm1Step(),
@@ -47,6 +48,15 @@ ATTACKS: tuple[Attack, ...] = (
     Screen(),
 )
 """Of the attacks that share a name, the first that applies is used."""
+_FROM_MESSAGES = (
+    Algorithm1Step(),
+    DescentStep(),
+    TrackingStep(),
+    Algorithm1AsPrinted(),
+    Algorithm1WholeTrace(),
+    Shadow(),
+    Screen(),
+)
 
 SUMMARIES = {
     "paper": "Undoes one step of a built-in mechanism's update rule, as the paper does.",
@@ -76,3 +86,14 @@ def applicable(attacks: Iterable[Attack], view: View) -> list[Attack]:
         if name_of(attack) not in chosen and attack.applies(view):
             chosen[name_of(attack)] = attack
     return list(chosen.values())
+
+
+def is_common(attack: Attack, view: View) -> bool:
+    """Whether its guesses are the same for every adversary for whom this is true.
+
+    They are where it uses only messages, which are all broadcast, and all heard.
+    """
+    network = view.network
+    heard = set(network.senders[view.adversary.link_mask(network)])
+    broadcasts = runs(view, Algorithm1, DGD, DPDGD, GradientTracking)
+    return broadcasts and len(heard) == network.size and attack in _FROM_MESSAGES

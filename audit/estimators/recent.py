@@ -24,8 +24,12 @@ class Recent(Generic[_Value]):
         """`compute(*arrays)`, unless equal arrays came lately."""
         glance = [(array.shape, array.flat[:1].tolist()) for array in arrays]
         for seen, known, value in self._held:
-            if seen == glance and all(map(np.array_equal, known, arrays)):
+            if seen == glance and all(map(_equal, known, arrays)):
                 return value
         value = compute(*arrays)
         self._held.appendleft((glance, arrays, value))
         return value
+
+
+def _equal(ours: Array, theirs: Array) -> bool:
+    return ours is theirs or np.array_equal(ours, theirs)

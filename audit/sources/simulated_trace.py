@@ -8,7 +8,7 @@ import numpy as np
 
 from attacks.adversary import Adversary
 from attacks.attack import Attack, Guess, checkpoints
-from attacks.catalog import applicable
+from attacks.catalog import applicable, is_common
 from attacks.view import Listener, Observation, View, own_data
 from audit.sources.source import StartedAttack, Trace, Watch
 from mechanisms.arrays import Array
@@ -52,7 +52,11 @@ class Reader:
         """From now on, observations are held for this attack."""
         self._trace.readers.append(self)
         return StartedAttack(
-            attack, partial(attack.guess, view), lambda: self.position, self._close
+            attack,
+            partial(attack.guess, view),
+            lambda: self.position,
+            self._close,
+            is_common(attack, view),
         )
 
     def _close(self) -> None:
@@ -82,7 +86,7 @@ class SimulatedTrace(Trace):
         seed = block_seed(seed, block)  # the adversary keeps one seed, and so one prior
         self._costs, self._start = setting.draw(seed, trials)
         self._process = launch(mechanism, setting, self._costs, self._start, seed, encryption)
-        self._watch = watch
+        self._watch, self._checkpoints = watch, checkpoints(iterations)
         self._targets = sorted(set(targets))
         self._data = self._costs.gradient(np.zeros_like(self._start))
         self._gradients: dict[int, list[Array]] = {}
@@ -135,7 +139,7 @@ class SimulatedTrace(Trace):
         self._gradients[step.iteration] = kept = [g[:, self._targets] for g in taken]
         fitting = max(_KEPT_BYTES // (1 + sum(g.nbytes for g in kept)), 4)
         old = step.iteration - min(fitting, self._look_back)
-        if old not in checkpoints(self._iterations):
+        if old not in self._checkpoints:
             self._gradients.pop(old, None)
         heard: dict[Adversary, Observation] = {}
         for reader in self.readers:

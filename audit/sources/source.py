@@ -34,12 +34,14 @@ class StartedAttack:
     Attributes:
         position: How many iterations it has read of a stream that it shares with other attacks.
         close: Stops holding observations for it.
+        common: Whether it guesses what it does for any other adversary for whom this is set.
     """
 
     attack: Attack
     guesses: Callable[[], Iterator[Guess | None]]
     position: Callable[[], int] = lambda: 0
     close: Callable[[], None] = lambda: None
+    common: bool = False
 
 
 class Trace(ABC):

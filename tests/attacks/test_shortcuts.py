@@ -57,3 +57,15 @@ def test_the_shadow_attack_has_nothing_to_read_in_ciphertexts():
     coalition = [{"kind": "coalition", "members": [2, 3]}]
     found = curves(HomomorphicInDisguise(), ["shadow", "screen"], adversaries=coalition)
     assert {attack for _, attack, _ in found} == {"screen"}
+
+
+@pytest.mark.parametrize("name", ["algorithm1", "dgd", "dp-dgd", "gradient-tracking"])
+@pytest.mark.parametrize("network", ["complete:4", "ring:6"])
+def test_adversaries_find_together_what_each_finds_alone(name, network):
+    attacks, alone = ["paper", "paper-printed", "shadow", "whole-trace", "screen"], {}
+    adversaries = [{"kind": "eavesdropper"}, {"kind": "coalition", "members": [2]}]
+    for adversary in adversaries:
+        alone |= curves(name, attacks, network=network, adversaries=[adversary])
+    together = curves(name, attacks, network=network, adversaries=adversaries)
+    assert len({threat for threat, _, _ in together}) == 2
+    assert together == {key: pytest.approx(curve, abs=1e-6) for key, curve in alone.items()}

@@ -43,7 +43,7 @@ def sample_scores(
 ) -> Scores:
     """Score one share of the batches. A learned score is fitted again, on the same traces."""
     if test.learned:
-        distinguisher = Distinguisher(replayer, test.pair)
+        distinguisher = Distinguisher(replayer, test.pair, test.iterations)
         learned = _candidates(replayer, distinguisher, trials)[0][test.learned]
 
     def scored(chosen: Sequence[Batch], adjacent: bool) -> Array:

@@ -39,9 +39,10 @@ class Distinguisher:
     that spread, so a draw that is reused at any scale cancels in their differences.
     """
 
-    def __init__(self, replayer: Replayer, pair: Pair) -> None:
+    def __init__(self, replayer: Replayer, pair: Pair, iterations: int | None = None) -> None:
+        """`iterations` is how many an earlier pilot found to be worth hearing."""
         self._replayer, self.pair = replayer, pair
-        self.iterations = replayer.iterations
+        self.iterations = iterations or replayer.iterations
         self._spread: dict[tuple[int, int], Array] = {}
         self._rows: dict[tuple[int, int], np.ndarray] = {}
         signal: dict[tuple[int, int], float] = {}
@@ -58,7 +59,7 @@ class Distinguisher:
         self._detailed = sorted({*keys[: _MESSAGES // 2], *strongest})
         by_iteration = np.bincount([k for k, _ in keys], list(signal.values()), 2)[1:]
         needed = max([horizon(by_iteration.astype(np.float64)), *(k for k, _ in self._detailed)])
-        self.iterations = min(needed, replayer.iterations)
+        self.iterations = iterations or min(needed, replayer.iterations)
 
     def _listen(self, trials: int, seed: int, adjacent: bool) -> Iterator[_Residual]:
         replayer, network = self._replayer, self._replayer.setting.network

@@ -26,10 +26,12 @@ def boosted(table: Array, wanted: Array, fresh: Array) -> Array:
 def _cuts(ascending: Array) -> Array:
     """Between distinct values if they are few, and else at even quantiles."""
     distinct = ascending[np.append(True, ascending[1:] != ascending[:-1])]
-    if len(distinct) <= BINS:
-        return np.asarray(distinct[:-1] + distinct[1:]) / 2
     above, left_over = np.divmod(np.arange(1, BINS) * len(ascending), BINS)
-    return np.asarray(ascending[above] + ascending[above - (left_over == 0)]) / 2
+    low, high = ascending[above - (left_over == 0)], ascending[above]
+    if len(distinct) <= BINS:
+        low, high = distinct[:-1], distinct[1:]
+    middles: Array = (low + high) / 2
+    return middles
 
 
 @kernel

@@ -8,13 +8,14 @@ import numpy as np
 from attacks.attack import Guess
 from attacks.catalog import ATTACKS, name_of
 from attacks.messages import Evidence, Messages
-from audit.checks.leakage.scoring import GuessCollector, Scorer, ThreatModel
+from audit.checks.leakage.scoring import Attempt, GuessCollector, Scorer, ThreatModel
 from audit.estimators.ksg import ESTIMATORS
 from audit.estimators.m_nmi import LeakageEstimator
 from audit.planning.experiment import Experiment
 from audit.sources.simulated_trace import RunFailed
 from audit.sources.source import StartedAttack, Trace, Watch
 from mechanisms.errors import DivergedError, InputError, blame
+from reports.results import SecretKind
 
 _LOOK_BACK = 128
 """Built-in attacks guess at checkpoints, or as soon as a message carries the gradient."""
@@ -43,11 +44,16 @@ def collect_guesses(
     attacks, targets = experiment.attacks, [each.model.target for each in collectors]
     look_back = _LOOK_BACK if all(attack in ATTACKS for attack in attacks) else None
     trace = experiment.source.trace(targets, look_back, watch)
-    running = [
-        _RunningAttack(started, trace, each, experiment.source.trials)
-        for each in collectors
-        for started in trace.start(attacks, each.model.adversary, each.model.target)
-    ]
+    distinct: dict[object, _RunningAttack] = {}
+    for each in collectors:
+        for started in trace.start(attacks, each.model.adversary, each.model.target):
+            key = (started.attack, each.model.target) if started.common else len(distinct)
+            if key in distinct:
+                started.close()
+                distinct[key].collectors.append(each)
+            else:
+                distinct[key] = _RunningAttack(started, trace, each, experiment.source.trials)
+    running = list(distinct.values())
     queue = [(0, place) for place in range(len(running))]
     try:
         while queue:
@@ -63,13 +69,13 @@ def collect_guesses(
 
 
 class _RunningAttack:
-    """Hands one attack's guesses, each with its truth, to a collector."""
+    """Hands one attack's guesses, each with its truth, to collectors that have one target."""
 
     def __init__(
         self, started: StartedAttack, trace: Trace, collector: GuessCollector, trials: int
     ) -> None:
         self.started, self._attack = started, started.attack
-        self._trace, self._collector, self._trials = trace, collector, trials
+        self._trace, self.collectors, self._trials = trace, [collector], trials
         self._guesses: Iterator[Guess | None] | None = None
 
     def advance(self) -> bool:
@@ -88,14 +94,14 @@ class _RunningAttack:
                 raise
             # A shadow runs the mechanism on made-up costs, which it need not survive.
             why = f"its shadow run failed ({str(error).splitlines()[0]})"
-            self._collector.fail(name_of(self._attack), self._collector.secrets[0], why)
+            self._fail(self.collectors[0].secrets[0], why)
             return False
         if guess is not None:
             self._score(guess)
         return True
 
     def _score(self, guess: object) -> None:
-        name, collector = name_of(self._attack), self._collector
+        name, collector = name_of(self._attack), self.collectors[0]
         if not isinstance(guess, Guess) or guess.secret not in ("gradient", "data"):
             raise InputError(f"attack {name} must yield None, or a Guess at 'gradient' or 'data'")
         # A user's attack may go on to change its array.
@@ -109,6 +115,15 @@ class _RunningAttack:
             return
         secret = self._trace.secret(collector.model.target, guess)
         if isinstance(secret, str):
-            collector.fail(name, guess.secret, secret)
-        else:
-            collector.offer(name, guess, secret, values)
+            self._fail(guess.secret, secret)
+            return
+        layout = guess.layout if isinstance(guess, Evidence) else None
+        attempt = Attempt(name, guess.secret, guess.iteration, secret, values, guess.learn, layout)
+        for collector in self.collectors:
+            for what in guess.unexamined if isinstance(guess, Evidence) else ():
+                collector.omit(guess.secret, what)
+            collector.score(attempt)
+
+    def _fail(self, kind: SecretKind, why: str) -> None:
+        for collector in self.collectors:
+            collector.fail(name_of(self._attack), kind, why)

@@ -5,15 +5,13 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from attacks.adversary import Adversary
-from attacks.attack import Guess
-from attacks.messages import Evidence
 from audit.checks.leakage.crossfit import CrossFit
-from audit.checks.leakage.screening import screen
+from audit.checks.leakage.screening import Candidate, screen
 from audit.estimators.directions import relative_error
 from audit.estimators.m_nmi import Curve, LeakageEstimator
 from audit.estimators.recent import Recent
@@ -47,6 +45,17 @@ class Attempt:
     learn: bool
     layout: Array | None = None
 
+    @cached_property
+    def is_finite(self) -> bool:
+        """Whether the guess holds no NaN or infinity."""
+        return bool(np.isfinite(self.guess).all())
+
+    @cached_property
+    def screened(self) -> tuple[list[Candidate], int]:
+        """The candidates in its evidence. Adversaries who hear the same share one attempt."""
+        assert self.layout is not None
+        return screen(self.guess, self.layout[1].astype(np.int64), self.secret)
+
 
 class GuessCollector(ABC):
     """Takes in every attack's guesses in one threat model."""
@@ -68,15 +77,6 @@ class GuessCollector(ABC):
         """Note something that an attack did not look at."""
         self.unexamined[kind].append(what)
 
-    def offer(self, attack: str, guess: Guess, secret: Array, values: Array) -> None:
-        """`score`, for a guess as an attack yields it."""
-        layout = guess.layout if isinstance(guess, Evidence) else None
-        for what in guess.unexamined if isinstance(guess, Evidence) else ():
-            self.omit(guess.secret, what)
-        self.score(
-            Attempt(attack, guess.secret, guess.iteration, secret, values, guess.learn, layout)
-        )
-
 
 class Scorer(GuessCollector):
     """Every attack's curve in one threat model."""
@@ -93,13 +93,12 @@ class Scorer(GuessCollector):
         """A guess that is not finite is noted, and the rest go on."""
         key, k = (attempt.attack, attempt.kind), attempt.iteration
         secret, guess = attempt.secret, attempt.guess
-        if not np.isfinite(guess).all():
+        if not attempt.is_finite:
             self.fail(*key, f"its guess for iteration {k} holds NaN or infinity")
         elif (secret == secret[0]).all():
             self.fail(*key, "the secret is the same in every trial, so nothing can be measured")
         elif attempt.layout is not None:
-            iteration = k if attempt.kind == "gradient" else None
-            self._screen(self.curves[key], iteration, secret, guess, attempt.layout)
+            self._screen(self.curves[key], attempt, attempt.layout[0])
         elif attempt.learn:
             fit = self._fits.get(partial(CrossFit, dimension=secret.shape[1]), guess)
             for values in fit.predictions(secret):
@@ -107,11 +106,9 @@ class Scorer(GuessCollector):
         else:
             self.curves[key].add(self._estimator, k, secret, guess)
 
-    def _screen(
-        self, curve: Curve, iteration: int | None, secret: Array, table: Array, layout: Array
-    ) -> None:
-        """Without an `iteration`, a candidate belongs to the last whose messages it uses."""
-        candidates, tried = screen(table, layout[1].astype(np.int64), secret)
+    def _screen(self, curve: Curve, attempt: Attempt, iterations: Array) -> None:
+        """A guess at the data belongs to the last iteration whose messages it uses."""
+        (candidates, tried), secret = attempt.screened, attempt.secret
         whole = self._estimator.read(secret, candidates[0].guess).information.nats
         guesses = curve.guesses + tried
         if secret.shape[1] > 1 and whole > curve.whole[0]:
@@ -119,9 +116,10 @@ class Scorer(GuessCollector):
         for candidate in candidates:
             nats = self._estimator.read(candidate.secret, candidate.guess).information.nats
             if candidate is candidates[0] or nats > whole + _MARGIN:
-                k = iteration or int(layout[0, candidate.columns].max())
+                last = int(iterations[candidate.columns].max())
+                k = attempt.iteration if attempt.kind == "gradient" else last
                 curve.add(self._estimator, k, candidate.secret, candidate.guess, candidate.about)
-        curve.guesses, curve.columns = guesses, max(curve.columns, table.shape[1])
+        curve.guesses, curve.columns = guesses, max(curve.columns, len(iterations))
 
     def arrange(self, attacks: Sequence[str]) -> None:
         """Put the curves in the order of these names."""

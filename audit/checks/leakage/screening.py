@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from audit.checks.leakage.partners import linked_order
 from audit.checks.leakage.subsets import best_subsets, predicted, standardized, windows
@@ -121,7 +120,10 @@ def _single_columns(samples: list[Array], targets: list[Array]) -> tuple[int, In
     for sample, own in zip(samples, targets, strict=True):
         count, rows = sample.shape
         levels = np.linspace(-1, 1, rows, dtype=np.float32)
-        ranks, aims = np.empty((count, rows), dtype=np.float32), scipy.stats.rankdata(own, axis=1)
+        ranks, aims = (
+            np.empty((count, rows), dtype=np.float32),
+            np.array([_ranks(aim) for aim in own]),
+        )
         np.put_along_axis(ranks, np.argsort(sample, axis=1), levels, axis=1)
         aims = standardized(aims).astype(np.float32)
         folded = np.abs(ranks) - np.abs(levels).mean()
@@ -166,8 +168,14 @@ def _matched(guess: Array, target: Array) -> Array:
 
     The estimator falls short on a relation that is exact but strongly curved.
     """
-    places = scipy.stats.rankdata(guess) - 1
-    if np.cov(places, scipy.stats.rankdata(target))[0, 1] < 0:
+    places = _ranks(guess)
+    if np.cov(places, _ranks(target))[0, 1] < 0:
         places = len(guess) - 1 - places
     matched = np.interp(places, np.arange(len(target)), np.sort(target))
     return np.asarray(matched if len(np.unique(matched)) == len(np.unique(guess)) else guess)
+
+
+def _ranks(values: Array) -> Array:
+    """From 0, with ties at their average. SciPy's own takes half a second to load."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray(np.cumsum(counts) - (counts + 1) / 2)[places]

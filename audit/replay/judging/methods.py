@@ -19,6 +19,9 @@ from reports.findings.doubts import clause
 from reports.results import Doubt
 from reports.wording import number
 
+START = 20
+"""A longer run cannot change a loss that is infinite, or out of reach, in so many iterations."""
+
 
 def needs_model(replayer: Replayer) -> bool:
     """Whether what the observer has depends on randomness, or on values, that it is not sent."""
@@ -48,6 +51,8 @@ def judge(replayer: Replayer, question: Question, search: Search | None = None) 
 
 def _with_model(plain: Replayer, question: Question) -> Judgement:
     """A hidden draw that is not noise is shown to the observer, which gives an upper bound."""
+    if question.claimed is None and plain.iterations > 5 * START:
+        _require_shown_draws(replace(plain, iterations=START), question)
     model = diagnosed(with_noise_model(plain))
     if model.diagnostics.mixes_trials:
         raise UnmodelledError("mixed-trials")
@@ -64,6 +69,14 @@ def _with_model(plain: Replayer, question: Question) -> Judgement:
         return judged
     most = max(math.inf if figure is None else figure for figure in bound)
     raise UnmodelledError("own-draws", hidden, most if most < math.inf else None)
+
+
+def _require_shown_draws(start: Replayer, question: Question) -> None:
+    """A draw that is hidden in the first iterations, and matters there, stays so in a long run."""
+    model = diagnosed(with_noise_model(start))
+    hidden = None if model.diagnostics.mixes_trials else hidden_site(model)
+    if hidden and not is_idle(model, question.pairs[0]):
+        raise UnmodelledError("own-draws", hidden)
 
 
 def _without_figure(search: Search, question: Question, doubt: Doubt) -> Judgement:
