@@ -1,10 +1,11 @@
 """Neighbour searches for one scalar against two or three, in the maximum norm.
 
-Each axis is cut into even cells, and a row of bits marks the points below each cut. The points in
-a box are then a few ANDs away, 64 at a time. Only those are measured, so the result is exact.
+Each axis is cut into cells that hold about as many points, and a row of bits marks the points below
+each cut. The points in a box are then a few ANDs away, 64 at a time. Only those are measured, so
+the result is exact.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numba import types
@@ -16,9 +17,11 @@ from mechanisms.arrays import Array, Integers
 
 _ROWS = range(200, 30_001)
 """The rows of bits grow with the sample, so the tree takes the largest."""
-_CELLS = 256
+_CELLS, _STEPS = 256, 4096
 _MOST_MEASURED = 200
 """For each point, on average. Past that the points are in tight clusters, which suit the tree."""
+_Grid: TypeAlias = tuple[Array, np.ndarray]
+"""For each axis: where its even steps start and how many make a unit, and each step's cell."""
 
 
 def radii_and_counts(x: Array, y: Array, k: int) -> tuple[Array, Integers] | None:
@@ -33,7 +36,7 @@ def radii_and_counts(x: Array, y: Array, k: int) -> tuple[Array, Integers] | Non
     spans = ends[:, 1] - ends[:, 0]
     if not (spans.min() > 1e-100 and np.abs(columns).max() < 1e100):
         return None
-    grid = np.stack([ends[:, 0], _CELLS / spans])
+    grid = np.stack([ends[:, 0], _STEPS / spans]), np.empty((4, _STEPS), np.uint8)
     order, points, starts, below = _build(columns, grid)
     found, radii = np.empty(len(x)), np.empty(len(x))
     if not _search(points, grid, starts, below, found):
@@ -51,14 +54,27 @@ _ones: Any = intrinsic(_population_count)
 
 
 @kernel
-def _cell(grid: Array, axis: int, value: float) -> np.uint64:
-    return np.uint64(int(min(max((value - grid[0, axis]) * grid[1, axis], 0.0), _CELLS - 1.0)))
+def _step(grid: _Grid, axis: int, value: float) -> np.uint64:
+    place = (value - grid[0][0, axis]) * grid[0][1, axis]
+    return np.uint64(int(min(max(place, 0.0), _STEPS - 1.0)))
 
 
 @kernel
-def _build(columns: Array, grid: Array) -> tuple[Integers, Array, Integers, np.ndarray]:
+def _cell(grid: _Grid, axis: int, value: float) -> np.uint64:
+    return np.uint64(grid[1][axis, _step(grid, axis, value)])
+
+
+@kernel
+def _build(columns: Array, grid: _Grid) -> tuple[Integers, Array, Integers, np.ndarray]:
     """The points in order of their cell on the first axis, so that a box spans few words."""
     size = columns.shape[1]
+    for axis in range(4):
+        counts, before = np.zeros(_STEPS, np.int32), 0
+        for value in columns[axis]:
+            counts[_step(grid, axis, value)] += 1
+        for step in range(_STEPS):
+            grid[1][axis, step] = int(before * ((_CELLS - 0.5) / size))
+            before += counts[step]
     starts = np.zeros(_CELLS + 2, np.int64)
     for value in columns[0]:
         starts[_cell(grid, 0, value) + np.uint64(2)] += 1
@@ -100,7 +116,7 @@ def _listed(words: np.ndarray, first: int, end: int, places: Integers, out: Inte
 
 
 @kernel
-def _search(points: Array, grid: Array, starts: Integers, below: np.ndarray, radii: Array) -> bool:
+def _search(points: Array, grid: _Grid, starts: Integers, below: np.ndarray, radii: Array) -> bool:
     """Try a box a little wider than the last radius nearby, and widen it until it holds three."""
     size, length, one = len(points), below.shape[2], np.uint64(1)
     words, places = np.empty(length, np.uint64), np.empty(length, np.int64)
@@ -108,7 +124,7 @@ def _search(points: Array, grid: Array, starts: Integers, below: np.ndarray, rad
     for i in range(size):
         a, b, c, d = points[i, 0], points[i, 1], points[i, 2], points[i, 3]
         region = _cell(grid, 1, b) >> 5, _cell(grid, 2, c) >> 5, _cell(grid, 3, d) >> 5
-        reach = max(1.2 * recent[region] or (radii[i - 1] if i else 0.0), 0.5 / grid[1, 0])
+        reach = max(1.2 * recent[region] or (radii[i - 1] if i else 0.0), 8 / grid[0][1, 0])
         while True:
             first = starts[_cell(grid, 0, a - reach)] >> 6
             end = (starts[_cell(grid, 0, a + reach) + one] + 63) >> 6
@@ -140,7 +156,7 @@ def _search(points: Array, grid: Array, starts: Integers, below: np.ndarray, rad
 
 @kernel
 def _count(
-    points: Array, grid: Array, starts: Integers, below: np.ndarray, radii: Array
+    points: Array, grid: _Grid, starts: Integers, below: np.ndarray, radii: Array
 ) -> Integers:
     """On the first three axes. Cells that are wholly within a box are counted, not measured."""
     size, length, one = len(points), below.shape[2], np.uint64(1)

@@ -71,6 +71,31 @@ def as_in_npeet(radii: Array) -> Array:
 
 
 @kernel
+def _brackets(values: Array, radii: Array) -> tuple[Integers, Integers, int]:
+    """Where to start bisecting for each point's lowest and highest neighbour, and over how many.
+
+    An even grid narrows that to a cell and the two beside it, unless rounding could cross a cell.
+    """
+    size, first, extent = len(values), values[0], values[-1] - values[0]
+    low, high = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    if not 1e-12 * size * max(abs(first), abs(values[-1]), 1e-200) < extent < 1e200:
+        return low, high, size
+    scale, last, starts = (size - 1) / extent, size - 1.0, np.zeros(size + 3, np.int64)
+    for value in values:
+        starts[np.uint64(int((value - first) * scale) + 2)] += 1
+    starts, span = np.cumsum(starts), 0
+    for cell in range(size):
+        span = max(span, starts[cell + 3] - starts[cell] + 2)
+    span = min(span, size)
+    for i in range(size):
+        below = np.uint64(int(max((values[i] - radii[i] - first) * scale, 0.0)))
+        above = np.uint64(int(min((values[i] + radii[i] - first) * scale, last)))
+        low[i] = min(starts[below], size - span)
+        high[i] = min(max(starts[above] - 1, 0), size - span)
+    return low, high, span
+
+
+@kernel
 def count_sorted(values: Array, radii: Array) -> Integers:
     """Bisect the sorted values for all points at once, which keeps the loop free of branches.
 
@@ -78,8 +103,7 @@ def count_sorted(values: Array, radii: Array) -> Integers:
     k-th neighbour itself is never counted through rounding.
     """
     size = len(values)
-    low, high = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    span = size
+    low, high, span = _brackets(values, radii)
     while span > 1:
         half = span // 2
         for i in range(size):

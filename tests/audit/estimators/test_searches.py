@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 
 from audit.estimators.boxes import radii_and_counts
 from audit.estimators.ksg import ksg
+from audit.estimators.line import count_sorted
 from audit.estimators.m_nmi import LeakageEstimator
 
 ROWS = 900
@@ -61,3 +62,17 @@ def test_a_leak_in_the_last_digits_of_a_guess_is_not_taken_for_rounding():
     coarse = np.arange(ROWS)[:, None] % 3 - 1.0
     assert estimator.read(coarse + fine, coarse + noise).information.nats < 1.5
     assert estimator.read(coarse + fine, coarse + 1.001 * fine).information.nats > 4
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("rows", [1, 2, 7, ROWS])
+def test_counts_on_a_line_leave_out_the_point_at_the_radius(shape, rows):
+    rng = np.random.default_rng(0)
+    values = np.sort(SHAPES[shape](rng, (ROWS, 1))[:rows, 0])
+    distances = np.abs(values - values[:, None])
+    for reach in (0, 3, rows):
+        others = np.clip(np.arange(rows) + rng.integers(-reach, reach + 1, rows), 0, rows - 1)
+        for factor in (1, 1 + 1e-15, 1e9):
+            radii = factor * distances[np.arange(rows), others]
+            expected = np.maximum((distances < radii[:, None]).sum(axis=1), 1)
+            np.testing.assert_array_equal(count_sorted(values, radii), expected)
