@@ -12,11 +12,9 @@ from pathlib import Path
 from measuring import fastest
 
 ROOT, RELEASE = Path(__file__).parents[1], "b0155fc"
-ESTIMATES = (
-    "import audit, numpy; x = numpy.random.default_rng(0).normal(size=(500, 4)); "
-    "audit.mutual_information(x[:, 0], x[:, 1]); audit.mutual_information(x[:, 0], x[:, 1:])"
-)
-ROUNDS = {"verify algorithm1": 5, "run paper-table": 1}
+WARM_UP = "compare algorithm1 --trials 300 --iterations 3 --jobs 1"
+"""It compiles the estimator, so that neither release has to do that while it is timed."""
+ROUNDS = {"verify algorithm1": 5, "run paper-table": 3}
 
 
 def python(code: str, source: Path, *arguments: str) -> None:
@@ -53,7 +51,7 @@ if __name__ == "__main__":
         compiled(old)
         for line in sys.argv[1:] or ROUNDS:
             for source in (ROOT, old) if "run" in line else ():
-                python(ESTIMATES, source)  # so that neither has to compile its estimator
+                privaudit(source, WARM_UP)
             calls = {"now": partial(privaudit, ROOT, line), "then": partial(privaudit, old, line)}
             if "paper-table" in line:
                 calls["survey"] = partial(privaudit, ROOT, "run paper-survey")

@@ -54,7 +54,7 @@ class ResidualLog:
         errors, self._last = state - self._optimum, state
         residuals[:] = squared_norms(errors)
         ranks = [len(residuals) // 10, -1 - len(residuals) // 10]
-        self._curves[:, self._done] = residuals.mean(), *np.partition(residuals, ranks)[ranks]
+        self._curves[:, self._done] = residuals.mean(), *np.sort(residuals)[ranks]
         self._done += 1
         self._parts[self._done] = error_parts(errors, residuals)
         reached[(reached == 0) & (residuals < self._stop_below)] = self._done
