@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from audit.runtime.workers import process_pool
+from audit.runtime.workers import process_pool, stop_pool
 from reports.results import Report
 
 
@@ -55,7 +55,7 @@ def drawing_helpers(count: int) -> Iterator[Helpers]:
             pool.submit(_load_figures)
         yield Helpers(pool)
     finally:
-        pool.shutdown(kill_workers=True)
+        stop_pool(pool)
 
 
 def _load_figures() -> None:

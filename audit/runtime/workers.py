@@ -76,7 +76,7 @@ class LocalWorkers(Workers):
             ) from error
 
     def close(self) -> None:
-        self._pool.shutdown(kill_workers=True)
+        stop_pool(self._pool)
 
 
 @contextmanager
@@ -106,6 +106,17 @@ def process_pool(count: int) -> Any:
             "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # it takes late imports for a leak
         },
     )
+
+
+def stop_pool(pool: Any) -> None:
+    """Kill its processes, and wait for the thread that feeds them, which loky does not.
+
+    That thread frees the pool's locks. If this process ends meanwhile, loky warns of a leak.
+    """
+    feeder = getattr(getattr(pool, "_call_queue", None), "_thread", None)
+    pool.shutdown(kill_workers=True)
+    if feeder is not None:
+        feeder.join(0.5)
 
 
 def _serve(parent: int) -> None:
