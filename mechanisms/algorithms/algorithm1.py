@@ -60,9 +60,11 @@ class Algorithm1(GeometricSchedule):
             )
         limit = largest_q1(network, self.q1, product)
         if self.q1 >= limit:
+            needs = f"it needs q₁ below {limit:.1e} here, and q₁ is {self.q1:g}"
+            why = needs if limit else "γβ is too large for it"
             unmet = Remark(
-                f"Theorem 2's condition is not met: it needs q₁ below {limit:.1e} here, and q₁ is "
-                f"{self.q1:g}. Its accuracy bound does not cover this run; privacy is not affected."
+                f"Theorem 2's condition is not met: {why}. "
+                "Its accuracy bound does not cover this run; privacy is not affected."
             )
             found.append(unmet)
         return found

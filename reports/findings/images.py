@@ -37,13 +37,14 @@ def image_rankings(report: Report) -> list[Finding]:
     groups: dict[str, list[tuple[float, str]]] = {}
     for result in report.results:
         if result.classification:
-            own = groups.setdefault(result.group or "Test accuracy", [])
+            own = groups.setdefault(result.group or "All rows", [])
             own.append((result.classification.test, result.family or result.label))
     return [
         Finding(
             level="result",
             mechanism=group,
-            text=listed([f"{name}: {accuracy(test)}" for test, name in sorted(rows, reverse=True)])
+            text="From the best test accuracy: "
+            + listed([f"{name} ({accuracy(test)})" for test, name in sorted(rows, reverse=True)])
             + ".",
         )
         for group, rows in groups.items()
@@ -95,7 +96,7 @@ def _budget(result: Result) -> Found:
 def _spent(changes: list[RealChange]) -> str:
     if reason := next((change.reason for change in changes if change.reason), None):
         return f"The ε that this implies is unknown: {reason}."
-    implied = listed([number(change.implied) for change in changes])
+    implied = ", and of ".join(number(change.implied) for change in changes)
     observed = max(change.observed or 0.0 for change in changes)
     return (
         f"Over this run those changes imply an ε of {implied}. The messages that were really sent "

@@ -16,7 +16,7 @@ from sklearn.linear_model import LinearRegression
 import audit
 from reports import read_report
 from reports.figures.gallery import gallery
-from reports.findings.merging import merged
+from reports.findings.merging import key_findings, merged
 from reports.page import page
 from reports.results import Finding
 from reports.sections.registry import answer_of, tables_of
@@ -163,10 +163,42 @@ def test_every_table_fits_a_two_column_article(compared, tmp_path):
     assert (done.returncode, re.findall("Overfull.*", done.stdout)) == (0, [])
 
 
-def test_the_names_of_agents_are_never_set_side_by_side(compared):
-    texts = "The worst coalition is 12 and 3.", "The worst coalition is 12 and 8."
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ("The worst coalition is 12 and 3.", "The worst coalition is 12 and 8."),
+        ("It is agents 2, 3, 6 and 7.", "It is agents 2, 4, 6 and 7."),
+        ("They imply 62.7 and 2,990.", "They imply 62.7 and 2,980."),
+    ],
+)
+def test_names_of_agents_and_parts_of_numbers_are_never_set_side_by_side(compared, texts):
     found = [
         Finding(level="leak", mechanism=result.label, text=text)
         for result, text in zip(compared.results, texts, strict=False)
     ]
     assert merged(compared, found) == found
+
+
+@pytest.mark.parametrize(
+    ("figures", "expected"),
+    [
+        (["7.4%", "10.1%", "9%", "7.4%", "12.2%"], "7.4% to 12.2%"),
+        (["605", "11,900", "2,990", "1.26e12", "0.5"], "0.5 to 1.26e12"),
+        (["-0.5", "-3", "0.2", "-12", "1e-05"], "-12 to 0.2"),
+        (["2"] * 5, "2"),
+    ],
+)
+def test_many_rows_share_one_key_finding_and_crowd_out_no_other(compared, figures, expected):
+    rows = [compared.results[0].model_copy(update={"label": name}) for name in "abcdef"]
+    findings = [
+        Finding(level="warning", mechanism=row.label, text=f"It scores {figure} in 3 runs.")
+        for row, figure in zip(rows, figures, strict=False)
+    ]
+    findings += [Finding(level="warning", mechanism=r.label, text="It is nominal.") for r in rows]
+    report = compared.model_copy(update={"results": rows, "findings": findings})
+    shown, more = key_findings(report)
+    assert [(each.mechanism, each.text) for each in shown] == [
+        ("a / b / c / d / e", f"It scores {expected} in 3 runs."),
+        ("Every row", "It is nominal."),
+    ]
+    assert (more, len(merged(report, findings))) == (0, len(set(figures)) + 1)
