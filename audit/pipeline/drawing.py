@@ -13,19 +13,19 @@ class Helpers:
     """Other processes, or with no `pool` this one."""
 
     def __init__(self, pool: Any = None) -> None:
-        self._pool = pool
+        self.pool = pool
 
     @property
     def mapper(self) -> Callable[..., Iterable[Any]]:
         """A `map` on them."""
-        return map if self._pool is None else self._shared
+        return map if self.pool is None else self._shared
 
     def draw_ahead(self, partial: Report) -> None:
         """Start on the figures that are known so far. If that fails, they are drawn at the end."""
         from loky import BrokenProcessPool
 
         with suppress(BrokenProcessPool):
-            self._pool.submit(_draw_ahead, partial)
+            self.pool.submit(_draw_ahead, partial)
 
     def _shared(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """They start at once, and this process is free until it asks for the results."""
@@ -38,20 +38,20 @@ class Helpers:
                 return function(item)
 
         try:
-            return map(result, items, [self._pool.submit(function, item) for item in items])
+            return map(result, items, [self.pool.submit(function, item) for item in items])
         except BrokenProcessPool:
             return map(function, items)
 
 
 @contextmanager
-def drawing_helpers(count: int) -> Iterator[Helpers]:
-    """`count` processes, which start loading at once."""
+def drawing_helpers(count: int, preload: bool = True) -> Iterator[Helpers]:
+    """`count` processes, which with `preload` start loading at once."""
     if count < 1:
         yield Helpers()
         return
     pool = process_pool(count)
     try:
-        for _ in range(count):
+        for _ in range(count if preload else 0):
             pool.submit(_load_figures)
         yield Helpers(pool)
     finally:

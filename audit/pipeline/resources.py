@@ -34,6 +34,11 @@ def drawing_workers(experiments: Sequence[Experiment], jobs: int | None) -> int:
     return min(cores, len(experiments)) if cores > 1 else 0
 
 
+def takes_every_core(experiments: Sequence[Experiment], jobs: int | None, count: int) -> bool:
+    """Whether the audit runs on `count` local workers, and they leave no core to spare."""
+    return 1 < count == local_workers(experiments, jobs) == (jobs or _cores())
+
+
 def _cores() -> int:
     import loky
 

@@ -13,7 +13,7 @@ from audit.checks.registry import CHECKS, require_possible
 from audit.pipeline.assembly import assemble_report, assemble_result
 from audit.pipeline.drawing import drawing_helpers
 from audit.pipeline.previews import Previews
-from audit.pipeline.resources import drawing_workers, local_workers, require_disk
+from audit.pipeline.resources import drawing_workers, local_workers, require_disk, takes_every_core
 from audit.planning.experiment import Experiment
 from audit.planning.plan import Plan
 from audit.planning.saving import counterexample, moved, unsaved
@@ -66,7 +66,10 @@ def execute(
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="privaudit-")))
         require_disk(plan.experiments, folder)
         count = min(drawing_workers(plan.experiments, jobs), _MOST_DRAWING) if out else 0
-        helpers = stack.enter_context(drawing_helpers(count))
+        shared = scheduler is None and takes_every_core(plan.experiments, jobs, count)
+        helpers = stack.enter_context(drawing_helpers(count, preload=not shared))
+        if shared:  # more processes would only take time and memory from these
+            start_workers = partial(LocalWorkers, count=count, pool=helpers.pool)
         # With one experiment, the helper would be idle until the end.
         ahead = Previews(plan, helpers).offer if count == 1 else lambda experiment, parts: None
         try:

@@ -50,13 +50,16 @@ class Workers:
 
 
 class LocalWorkers(Workers):
-    """Processes on this machine, which are started when the first unit needs them."""
+    """Processes on this machine, which are started when the first unit needs them.
 
-    def __init__(self, tasks: Sequence[object], count: int) -> None:
+    A `pool` that is given is its owner's to stop.
+    """
+
+    def __init__(self, tasks: Sequence[object], count: int, pool: Any = None) -> None:
         with sendable():
             self._packed = cloudpickle.dumps(tasks)
-        self._count = count
-        self._pool = process_pool(count)
+        self._count, self._lent = count, pool is not None
+        self._pool = pool or process_pool(count)
 
     def slots(self) -> int:
         return self._count
@@ -76,7 +79,8 @@ class LocalWorkers(Workers):
             ) from error
 
     def close(self) -> None:
-        stop_pool(self._pool)
+        if not self._lent:
+            stop_pool(self._pool)
 
 
 @contextmanager
