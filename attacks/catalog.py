@@ -12,6 +12,7 @@ from attacks.factoring.trial_division import Factoring
 from attacks.gossip import GossipReconstruction
 from attacks.learned import Learned
 from attacks.messages import Screen
+from attacks.neighbourhood import heard_agents
 from attacks.paper.correlated import CorrelatedStep
 from attacks.paper.descent import Algorithm1AsPrinted, Algorithm1Step, DescentStep, TrackingStep
 from attacks.paper.encrypted import EncryptedStep
@@ -93,7 +94,5 @@ def is_common(attack: Attack, view: View) -> bool:
 
     They are where it uses only messages, which are all broadcast, and all heard.
     """
-    network = view.network
-    heard = set(network.senders[view.adversary.link_mask(network)])
     broadcasts = runs(view, Algorithm1, DGD, DPDGD, GradientTracking)
-    return broadcasts and len(heard) == network.size and attack in _FROM_MESSAGES
+    return broadcasts and attack in _FROM_MESSAGES and len(heard_agents(view)) == view.network.size

@@ -11,11 +11,14 @@ def members_beside(agent: int, view: View) -> int:
     return int(np.isin(view.network.neighbours(agent), view.adversary.members).sum())
 
 
+def heard_agents(view: View) -> set[int]:
+    """The agents whose broadcasts it hears."""
+    return set(view.network.senders[view.adversary.link_mask(view.network)].tolist())
+
+
 def hears_neighbourhood(view: View) -> bool:
     """Whether it hears the broadcasts of the target and of all the target's neighbours."""
-    network = view.network
-    heard = network.senders[view.adversary.link_mask(network)]
-    return {view.target, *network.neighbours(view.target)} <= set(heard)
+    return {view.target, *view.network.neighbours(view.target)} <= heard_agents(view)
 
 
 def net_outflow(view: View, message: ObservedMessage) -> Array:

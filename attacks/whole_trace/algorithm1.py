@@ -7,12 +7,12 @@ from typing import ClassVar, cast
 import numpy as np
 
 from attacks.attack import Attack, Guess, runs
-from attacks.paper.correlated import hears_every_link
+from attacks.neighbourhood import hears_neighbourhood
 from attacks.paper.descent import algorithm1_steps
 from attacks.shadow.prior import Prior
 from attacks.view import View
 from attacks.whole_trace.fit import AffineFit
-from mechanisms import Algorithm1
+from mechanisms import Algorithm1, Laplace
 from mechanisms.arrays import Array
 
 
@@ -26,7 +26,7 @@ class Algorithm1WholeTrace(Attack):
     name: ClassVar[str] = "whole-trace"
 
     def applies(self, view: View) -> bool:
-        return runs(view, Algorithm1) and hears_every_link(view)
+        return runs(view, Algorithm1) and hears_neighbourhood(view)
 
     def guess(self, view: View) -> Iterator[Guess | None]:
         mechanism, setting = cast(Algorithm1, view.mechanism), view.setting
@@ -38,7 +38,8 @@ class Algorithm1WholeTrace(Attack):
         ]
         known: Array = np.zeros(1)
         for k, z, z_bar, y in algorithm1_steps(view):
-            declared = 2 * (setting.noise_factor * mechanism.noise_scale(k, setting.delta)) ** 2
+            scale = setting.noise_factor * mechanism.noise_scale(k, setting.delta)
+            declared = Laplace.unit_variance * scale**2
             rounding = (1e-13 * known) ** 2
             laplace = bool(declared > 10 * rounding.max())
             fit.add(design, z - known, np.sqrt(declared + rounding), laplace)

@@ -30,6 +30,7 @@ def curves(mechanism, attacks, **settings):
     ("parameters", "settings"),
     [
         ({}, {}),
+        ({}, {"adversaries": [{"kind": "eavesdropper"}, {"kind": "coalition", "members": [2]}]}),
         ({"epsilon": 30, "calibration": "paper"}, {"network": "ring:5", "dimension": 3}),
         ({"epsilon": 1e9}, {"network": "star:4", "dimension": 2}),
     ],
