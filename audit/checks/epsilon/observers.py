@@ -9,7 +9,7 @@ from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
 from audit.replay.controls import diagnosed
 from audit.replay.judging.judgement import Question, doubts_above
-from audit.replay.judging.methods import START, judge
+from audit.replay.judging.methods import judge, start_of
 from audit.replay.replayer import Replayer
 from audit.replay.search.pairs import adjacent_pairs
 from mechanisms.errors import DivergedError, InputError
@@ -31,8 +31,7 @@ def figure_against(experiment: Experiment, who: Against) -> ObservedLoss:
     """The replayed ε against an observer that no claim is about."""
     try:
         whole = experiment.replayer(who)
-        starts = whole.iterations > 5 * START and not who.adversary.output_at
-        for run in [replace(whole, iterations=START)] * starts + [whole]:
+        for run in filter(None, [start_of(whole), whole]):
             replayer = diagnosed(run)
             worst = judge(replayer, replace(question_for(experiment, replayer), claimed=None)).worst
             if worst.epsilon in (None, math.inf):

@@ -19,8 +19,16 @@ from reports.findings.doubts import clause
 from reports.results import Doubt
 from reports.wording import number
 
-START = 20
-"""A longer run cannot change a loss that is infinite, or out of reach, in so many iterations."""
+_START = 20
+
+
+def start_of(replayer: Replayer) -> Replayer | None:
+    """A long run's first iterations. None if it is short, or its observer reads only its end.
+
+    The rest cannot change a loss that is infinite, or out of reach, in those.
+    """
+    starts = replayer.iterations > 5 * _START and not replayer.adversary.output_at
+    return replace(replayer, iterations=_START) if starts else None
 
 
 def needs_model(replayer: Replayer) -> bool:
@@ -51,8 +59,8 @@ def judge(replayer: Replayer, question: Question, search: Search | None = None) 
 
 def _with_model(plain: Replayer, question: Question) -> Judgement:
     """A hidden draw that is not noise is shown to the observer, which gives an upper bound."""
-    if question.claimed is None and plain.iterations > 5 * START:
-        _require_shown_draws(replace(plain, iterations=START), question)
+    if question.claimed is None and (start := start_of(plain)):
+        _require_shown_draws(start, question)
     model = diagnosed(with_noise_model(plain))
     if model.diagnostics.mixes_trials:
         raise UnmodelledError("mixed-trials")

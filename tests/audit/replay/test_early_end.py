@@ -39,6 +39,6 @@ def test_the_start_decides_only_what_the_whole_run_would(monkeypatch, start, sho
         return found.replay, found.doubts
 
     quick = judged()
-    monkeypatch.setattr(methods, "START", 1000)
+    monkeypatch.setattr(methods, "_START", 1000)
     assert quick == judged()
     assert (quick[0] is not None) == shown
