@@ -29,8 +29,8 @@ def merged(report: Report, findings: Iterable[Finding], ranges: bool = False) ->
     found = []
     for own in alike.values():
         groups: dict[str, list[Finding]] = {}
-        most = len(rows) if ranges and own[0].mechanism in rows else _MOST_FIGURES
-        together = len({each.mechanism for each in own}) == len(own) <= max(most, _MOST_FIGURES)
+        fits = len(own) <= _MOST_FIGURES or (ranges and own[0].mechanism in rows)
+        together = fits and len({each.mechanism for each in own}) == len(own)
         for each in own:
             groups.setdefault("" if together else each.text, []).append(each)
         found += [_one(group, len(rows)) for group in groups.values()]

@@ -1,7 +1,7 @@
 """Boosted regression trees on binned columns.
 
 They are scikit-learn's `HistGradientBoostingRegressor`, which the tests hold them to. An audit fits
-hundreds of small ones, and there that spends four fifths of its time outside its compiled code.
+hundreds of small ones, and at that size scikit-learn takes about five times as long.
 """
 
 import numpy as np
@@ -51,8 +51,8 @@ def _binned(table: Array, cuts: Array) -> np.ndarray:
 def _boost(bins: np.ndarray, left: Array, smallest: int) -> Array:
     """Each tree splits the leaf that gains most, until it has enough, and fits what is `left`.
 
-    The rows past those of `left` are the ones to predict. A leaf is a span of `rows`, and one of
-    `fresh`. Its histograms hold the sum of `left`, and the count, in each bin of each column.
+    The rows past those of `left` are the ones to predict. A leaf is two spans of `rows`, one of
+    each kind. Its histograms hold the sum of `left`, and the count, in each bin of each column.
     """
     known, predicted = len(left), np.zeros(len(bins))
     histograms = np.empty((LEAVES, bins.shape[1], BINS + 1, 2))

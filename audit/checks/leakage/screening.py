@@ -120,12 +120,9 @@ def _single_columns(samples: list[Array], targets: list[Array]) -> tuple[int, In
     for sample, own in zip(samples, targets, strict=True):
         count, rows = sample.shape
         levels = np.linspace(-1, 1, rows, dtype=np.float32)
-        ranks, aims = (
-            np.empty((count, rows), dtype=np.float32),
-            np.array([_ranks(aim) for aim in own]),
-        )
+        ranks = np.empty((count, rows), dtype=np.float32)
         np.put_along_axis(ranks, np.argsort(sample, axis=1), levels, axis=1)
-        aims = standardized(aims).astype(np.float32)
+        aims = standardized(np.array([_ranks(aim) for aim in own])).astype(np.float32)
         folded = np.abs(ranks) - np.abs(levels).mean()
         rising = np.abs(aims @ ranks.T) / np.linalg.norm(levels)
         merit = np.maximum(rising, np.abs(aims @ folded.T) / np.linalg.norm(folded[0])) * rows**0.5
