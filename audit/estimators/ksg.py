@@ -25,18 +25,18 @@ def ceiling(rows: int, k: int = 3) -> float:
 
 def ksg(x: Sample, y: Sample, given: Array | None, k: int) -> float:
     """Equation 8 of Kraskov et al., or its conditional form by Frenzel and Pompe (2007)."""
-    from audit.estimators import boxes, line, plane  # numba is slow to load
+    from audit.estimators import line, plane, tiles  # numba is slow to load
 
     rows = len(x.values)
     psi = _digammas(rows)
     scalar = given is None and x.values.shape[1] == 1
     if scalar and y.values.shape[1] == 1:
         in_x, in_y = plane.marginal_counts(x, y, k)
-    elif scalar and (found := boxes.radii_and_counts(x.values, y.values, k)):
+    elif scalar and (found := tiles.radii_and_counts(x, y, k)):
         in_x, in_y = line.counts_on_line(x.values.ravel(), found[0], x.order), found[1]
     else:
         return with_ceiling(x, y, given, k)[0]
-    return float(psi[k] + psi[rows] - psi[in_x].mean() - psi[in_y].mean())
+    return float(psi[k] + psi[rows] - line.mean_at(psi, in_x) - line.mean_at(psi, in_y))
 
 
 def with_ceiling(x: Sample, y: Sample, given: Array | None, k: int) -> tuple[float, float]:

@@ -2,54 +2,46 @@
 
 import numpy as np
 
-from audit.estimators.compiling import kernel
+from audit.estimators.compiling import inlined, kernel
+from audit.estimators.lanes import LANES, below, load, minus, ones, spread, store
 from mechanisms.arrays import Array, Integers
 
-_BITS = 11
+_ALL = 2**LANES - 1
 
 
 def ordered(values: Array, rough: Integers | None = None) -> tuple[Integers, Array]:
     """The order that sorts finite values, and the sorted values. A `rough` one saves time."""
-    values, order = np.ascontiguousarray(values), None if rough is None else rough.copy()
-    if order is None:
-        low, high = float(values.min()), float(values.max())
-        if 1e-290 < high - low < 1e290:
-            order = _roughly_ordered(values, low, high, 2 if len(values) < 2**18 else 3)
-    if order is not None:
-        ascending = values[order]
-        if _mend(order, ascending):
-            return order, ascending
+    values = np.ascontiguousarray(values, dtype=np.float64)
+    if rough is None:
+        # With its place in its last bits, each value needs only a plain sort, which is far quicker.
+        last = (1 << len(values).bit_length()) - 1
+        order = _tagged(values.view(np.int64), last)
+        order.sort()
+        order &= last
+    else:
+        order = rough.copy()
+    ascending = np.empty(len(values))
+    if _mend(values, order, ascending):
+        return order, ascending
     order = np.argsort(values)
     return order, values[order]
 
 
 @kernel
-def _roughly_ordered(values: Array, low: float, high: float, digits: int) -> Integers:
-    """A radix sort on each value's cell in a fine, even grid. Its place rides in the low bits."""
-    scale, base = ((1 << digits * _BITS) - 1) / (high - low), 1 << _BITS
-    keys, spare = np.empty(len(values), np.int64), np.empty(len(values), np.int64)
-    for place in range(len(values)):
-        keys[place] = int((values[place] - low) * scale) << 30 | place
-    for shift in range(30, 30 + digits * _BITS, _BITS):
-        starts = np.zeros(base + 1, np.uint32)
-        for key in keys:
-            starts[np.uint64((key >> shift) & (base - 1)) + np.uint64(1)] += 1
-        for digit in range(base):
-            starts[digit + 1] += starts[digit]
-        for key in keys:
-            own = np.uint64((key >> shift) & (base - 1))
-            spare[starts[own]] = key
-            starts[own] += 1
-        keys, spare = spare, keys
-    for place in range(len(keys)):
-        keys[place] &= 2**30 - 1
+def _tagged(bits: Integers, last: int) -> Integers:
+    """The bits of floats, as integers that are in the same order."""
+    keys = np.empty(len(bits), np.int64)
+    for place in range(len(bits)):
+        keys[place] = (bits[place] ^ (bits[place] >> 63 & 2**63 - 1)) & ~last | place
     return keys
 
 
 @kernel
-def _mend(order: Integers, ascending: Array) -> bool:
-    """Finish the sort by insertion. False if so many share a cell that this would take long."""
+def _mend(values: Array, order: Integers, ascending: Array) -> bool:
+    """Finish the sort by insertion. False if so many are out of place that this would take long."""
     moves = 0
+    for rank in range(len(order)):
+        ascending[rank] = values[np.uint64(order[rank])]
     for rank in range(1, len(order)):
         if ascending[rank - 1] > ascending[rank]:
             place, value, slot = order[rank], ascending[rank], rank
@@ -71,51 +63,74 @@ def as_in_npeet(radii: Array) -> Array:
 
 
 @kernel
-def _brackets(values: Array, radii: Array) -> tuple[Integers, Integers, int]:
-    """Where to start bisecting for each point's lowest and highest neighbour, and over how many.
-
-    An even grid narrows that to a cell and the two beside it, unless rounding could cross a cell.
-    """
-    size, first, extent = len(values), values[0], values[-1] - values[0]
-    low, high = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    if not 1e-12 * size * max(abs(first), abs(values[-1]), 1e-200) < extent < 1e200:
-        return low, high, size
-    scale, last, starts = (size - 1) / extent, size - 1.0, np.zeros(size + 3, np.int64)
-    for value in values:
-        starts[np.uint64(int((value - first) * scale) + 2)] += 1
-    starts, span = np.cumsum(starts), 0
-    for cell in range(size):
-        span = max(span, starts[cell + 3] - starts[cell] + 2)
-    span = min(span, size)
-    for i in range(size):
-        below = np.uint64(int(max((values[i] - radii[i] - first) * scale, 0.0)))
-        above = np.uint64(int(min((values[i] + radii[i] - first) * scale, last)))
-        low[i] = min(starts[below], size - span)
-        high[i] = min(max(starts[above] - 1, 0), size - span)
-    return low, high, span
-
-
-@kernel
 def count_sorted(values: Array, radii: Array) -> Integers:
-    """Bisect the sorted values for all points at once, which keeps the loop free of branches.
+    """How many of the sorted values lie strictly within each one's radius, and at least 1.
 
-    Differences are compared with the radius exactly as they were when it was found, so that the
-    k-th neighbour itself is never counted through rounding.
+    An even grid says about where each end of an interval is. Differences are then compared with the
+    radius exactly as they were when it was found, so the k-th neighbour is never counted through
+    rounding.
     """
-    size = len(values)
-    low, high, span = _brackets(values, radii)
+    size, cells = len(values), 2 * len(values)
+    first, extent = values[size // 256], values[-1 - size // 256] - values[size // 256]
+    scale = cells / extent if 1e-200 < extent < 1e200 else 1e-200
+    own = np.empty(size, np.uint32)
+    lows, highs = np.empty_like(own), np.empty_like(own)
+    padded, starts = np.empty(size + 2 * LANES), np.zeros(cells + 2, np.uint32)
+    store(padded, 0, spread(-np.inf))
+    store(padded, size + LANES, spread(np.inf))
+    for i in range(size):
+        place, reach = (values[i] - first) * scale, min(radii[i] * scale, 1e300)
+        padded[i + LANES], own[i] = values[i], _cell(place, cells) + 1
+        lows[i], highs[i] = _cell(place - reach, cells), _cell(place + reach, cells)
+    for i in range(size):
+        starts[own[i]] = i + 1
+    highest = np.uint32(0)
+    for cell in range(len(starts)):
+        starts[cell] = highest = max(highest, starts[cell])
+    counts = np.empty(size, np.int64)
+    for i in range(size):
+        value, radius = values[i], radii[i]
+        low, high = starts[lows[i]] + LANES - 1, starts[highs[i]] + LANES - 1
+        after = below(minus(spread(value), load(padded, low)), spread(radius))
+        before = below(minus(load(padded, high), spread(value)), spread(radius))
+        low, high = low - ones(after), high + ones(before) - LANES
+        if not 0 < after < _ALL:  # the end is not among these eight
+            low = _first_past(values, value, np.nextafter(-radius, np.inf))
+        if not 0 < before < _ALL:
+            high = _first_past(values, value, radius)
+        counts[i] = max(high - low, 1)
+    return counts
+
+
+@inlined
+def _cell(place: float, cells: int) -> np.int32:
+    return np.int32(min(max(place, 0.0), float(cells)))
+
+
+@inlined
+def _first_past(values: Array, value: float, offset: float) -> int:
+    """By bisection, the place of the first that is `offset` or more above `value`."""
+    low, span = 0, len(values) + 1
     while span > 1:
         half = span // 2
-        for i in range(size):
-            low[i] += half * (values[i] - values[np.uint64(low[i] + half - 1)] >= radii[i])
-            high[i] += half * (values[np.uint64(high[i] + half)] - values[i] < radii[i])
+        low += half * (values[np.uint64(low + half - 1)] - value < offset)
         span -= half
-    for i in range(size):
-        high[i] = max(high[i] - low[i] + 1, 1)
-    return high
+    return low
 
 
 def counts_on_line(values: Array, radii: Array, rough: Integers | None = None) -> Integers:
     """How many values lie strictly within each one's radius, in no particular order."""
     order, ascending = ordered(values, rough)
     return count_sorted(ascending, radii[order])
+
+
+@kernel
+def mean_at(table: Array, places: Integers) -> float:
+    """`table[places].mean()`, summed in runs so that its rounding stays as small."""
+    total = 0.0
+    for first in range(0, len(places), 64):
+        part = 0.0
+        for place in range(first, min(first + 64, len(places))):
+            part += table[np.uint64(places[np.uint64(place)])]
+        total += part
+    return total / len(places)

@@ -17,11 +17,13 @@ class Sample:
         values: Shaped (rows, columns). A constant variable has no columns.
         tied: The original rows if every column had ties, which is when rows can repeat.
         order: For one column, an order that all but sorts it.
+        orders: The same for each of several columns.
     """
 
     values: Array
     tied: Array | None
     order: Integers | None = None
+    orders: tuple[Integers, ...] = ()
 
     def entropy(self) -> float | None:
         """The entropy in nats of a variable with few distinct values; None for any other."""
@@ -67,7 +69,7 @@ def prepare(name: str, table: Array, standardize: bool) -> Sample:
     asinh: one outlier would inflate a standard deviation and hide the dependence in the rest.
     """
     rows = len(table)
-    columns, all_tied, order = [], True, None
+    columns, all_tied, orders = [], True, []
     for position, column in enumerate(table.T):
         from audit.estimators import line  # numba is slow to load
 
@@ -89,6 +91,8 @@ def prepare(name: str, table: Array, standardize: bool) -> Sample:
             size = 1e-10 * (np.abs(column) + (1.0 if standardize else spread))
             column = column + size * stream(0, "jitter", name, position).standard_normal(rows)
         columns.append(column)
-        order = None if has_ties or len(columns) > 1 else ranking
-    values = np.array(columns).reshape(len(columns), rows).T
-    return Sample(values, table if all_tied else None, order)
+        orders += [] if has_ties else [ranking]
+    values, tied = np.array(columns).reshape(len(columns), rows).T, table if all_tied else None
+    if len(orders) < len(columns) or not columns:
+        return Sample(values, tied)
+    return Sample(values, tied, orders[0] if len(columns) == 1 else None, tuple(orders))
