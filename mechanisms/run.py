@@ -186,7 +186,7 @@ class Run:
         self._log.note_precision(values)
         own = checked(f"message {name!r}", values, shape, "trials, agents, width", self._log.lost)
         outgoing = self._outgoing(f"{name}, encrypted", own[:, network.senders], None, "sender")
-        terms = Message(**vars(outgoing), values=self._channel(outgoing), cipher="ideal")
+        terms = outgoing.arrived(self._channel(outgoing), cipher="ideal")
         if self._is_timed and (size := self._aggregators.run(own)):
             terms = replace(terms, cipher="functional encryption", key_bits=functional.KEY_BITS)
             terms = replace(terms, entry_bytes=size / own.shape[2])
@@ -203,7 +203,7 @@ class Run:
         A coalition sees what its own members keep.
         """
         kept = self._outgoing(name, values, None, "sender")
-        self._log.messages.append(Message(**vars(kept), values=kept.mean, entry_bytes=0))
+        self._log.messages.append(kept.arrived(kept.mean, entry_bytes=0))
 
     def send_encrypted(
         self, name: str, integers: Integers, *, key_bits: int = 2048, slot_bits: int | None = None
@@ -253,9 +253,8 @@ class Run:
         self, outgoing: Outgoing, plain: Integers, sealed: Sealed, order: slice | Integers
     ) -> None:
         fractions = sealed.fractions()
-        message = Message(
-            **vars(outgoing),
-            values=plain.astype(np.float64),
+        message = outgoing.arrived(
+            plain.astype(np.float64),
             entry_bytes=sealed.row_bytes / plain.shape[2],
             cipher="Paillier",
             key_bits=sealed.keyring.key_bits,
@@ -285,7 +284,7 @@ class Run:
             # In a real run this changes nothing. Where a replay holds the message at another value,
             # it keeps the sender's own copy equal to that.
             given[...] = values
-        self._log.messages.append(Message(**vars(outgoing), values=values))
+        self._log.messages.append(outgoing.arrived(values))
         return values.copy(order="K")
 
 

@@ -1,7 +1,7 @@
 """What a run did, one iteration at a time. A trace holds the truth; attacks get a view of it."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from mechanisms.arrays import Array, Mask
 from mechanisms.noise import Noise
@@ -35,6 +35,12 @@ class Outgoing:
     def form(self) -> Form:
         """What can be told of a message without reading it."""
         return self.name, self.mean.shape[1:], self.per_link, self.readers
+
+    def arrived(self, values: Array, **more: Any) -> "Message":
+        """The `Message` with these fields, made without its frozen constructor, which is slow."""
+        message = object.__new__(Message)
+        vars(message).update(vars(self), values=values, **more)
+        return message
 
 
 @dataclass(frozen=True)

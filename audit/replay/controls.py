@@ -10,7 +10,7 @@ import numpy as np
 from audit.replay.batches import PairBatch, room
 from audit.replay.diagnostics import Diagnostics
 from audit.replay.gaps import Comparison, Gap, spans
-from audit.replay.lockstep import Lockstep, sent_in
+from audit.replay.lockstep import Lockstep
 from audit.replay.replayer import Replayer, hidden_channel, steering_channel
 from audit.replay.rounding import DOUBLE
 from audit.scenarios.pair import Pair
@@ -59,11 +59,12 @@ def _diagnose(replayer: Replayer, centred: bool) -> Diagnostics:
 
     # Most mechanisms pass this one control, which changes both the draws and the batch.
     before, first_control = _global_position(), control(seed + 1, 4)
-    unknown, suspect, hidden_noise = None, False, False
+    unknown, suspect, hidden_noise, hides = None, False, False, False
     for comparison in _until_diverged(first_control, iterations):
         suspect = suspect or _parts(comparison)
-        for message in sent_in(comparison.steps[0]) if comparison.steps else ():
-            rows = observer.rows(message)
+        for message in comparison.steps[0].messages if comparison.steps else ():
+            rows = observer.rows(message) if message.entry_bytes else False
+            hides = hides or rows is not True
             hidden_noise = hidden_noise or (rows is not True and message.noise is not None)
             if rows is not False and not has_known_density(message.noise):
                 unknown = type(message.noise).__name__
@@ -96,6 +97,7 @@ def _diagnose(replayer: Replayer, centred: bool) -> Diagnostics:
         leader.log.gradients > 0,
         leader.routing.fixed_seed,
         min(leader.log.rates.values(), default=None),
+        hides,
     )
 
 

@@ -17,6 +17,7 @@ class Diagnostics:
         uses_cost: It takes a gradient.
         fixed_seed: A line at which it seeds a generator with a constant.
         rate: The lowest rate at which it samples records, if it takes their gradients.
+        hides: It sends or keeps something that the observer does not read.
     """
 
     unseeded: bool = False
@@ -28,6 +29,7 @@ class Diagnostics:
     uses_cost: bool = True
     fixed_seed: str | None = None
     rate: float | None = None
+    hides: bool = True
 
     @property
     def samples(self) -> bool:

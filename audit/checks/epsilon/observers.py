@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from attacks.adversary import EAVESDROPPER
 from audit.checks.epsilon.currencies import budget_of
+from audit.checks.epsilon.verdict import PendingVerdict
 from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
 from audit.replay.controls import diagnosed
@@ -41,6 +43,31 @@ def figure_against(experiment: Experiment, who: Against) -> ObservedLoss:
         loss, doubts = None, [Doubt(cause="search-failed", detail=str(error).split("\n")[0])]
     target = _target(experiment, who)
     return ObservedLoss(observer=who.label, target=target, replay=loss, doubts=doubts)
+
+
+def may_share(experiment: Experiment, who: Against) -> bool:
+    """Whether this observer is on every link, as the one that the claim is about is."""
+    first, network = experiment.against[0].adversary, experiment.source.network
+    everywhere = bool(who.adversary.link_mask(network).all())
+    return first == EAVESDROPPER and everywhere and not who.adversary.output_at
+
+
+def shared_figure(
+    experiment: Experiment, who: Against, eavesdropper: PendingVerdict
+) -> ObservedLoss | None:
+    """The eavesdropper's figure, if replay against an observer who `may_share` would repeat it.
+
+    That holds the same messages equal, unless something is hidden that a member could know. It has
+    fewer agents to choose from, so the worst pair must be for one of those.
+    """
+    known, worst, network = eavesdropper.diagnostics, eavesdropper.worst, experiment.source.network
+    hidden = known.hides or known.covert or known.draws or eavesdropper.modelled
+    if hidden or not worst.exact or doubts_above(worst.doubts, worst.epsilon or 0.0):
+        return None
+    theirs, ours = (experiment.replayer(each).targets for each in (experiment.against[0], who))
+    if (ours & ~theirs).any() or not ours[network.position(worst.pair.agent)]:
+        return None
+    return ObservedLoss(observer=who.label, target=_target(experiment, who), replay=worst.epsilon)
 
 
 def worst_verdict(

@@ -48,7 +48,7 @@ class PendingVerdict:
 def prepare_verdict(
     replayer: Replayer, question: Question, trials: int, plain: Search | None = None
 ) -> PendingVerdict:
-    """Judge by replay, and choose an attack if it has `trials`. `plain` is a finished search."""
+    """Judge by replay, and choose an attack if it has `trials`. `plain` is a search so far."""
     neural, claimed = not replayer.setting.is_cheap, question.claimed
     judged = judge(replayer, replace(question, with_curve=not neural), plain)
     worst, search, notes = judged.worst, judged.search, list(judged.notes)
@@ -86,8 +86,10 @@ def prepare_verdict(
     used = search.replayer
     base = used.noise.pair if used.noise else None
     nonlinear = bool(search.response and search.response.onsets)
+    hides = used.diagnostics.hides or any(found.ledger.hidden_moved for found in search.replayed)
+    known = replace(used.diagnostics, hides=hides)
     return PendingVerdict(
-        worst, used.diagnostics, used.roundoff, test, notes, diverged, unsampled, base, nonlinear
+        worst, known, used.roundoff, test, notes, diverged, unsampled, base, nonlinear
     )
 
 

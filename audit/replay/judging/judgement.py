@@ -28,11 +28,11 @@ class Question:
     with_curve: bool = False
     whole_curve: bool = False
 
-    def search(self, replayer: Replayer) -> Search:
-        """Search with a replayer that has its diagnostics."""
+    def search(self, replayer: Replayer, begun: Search | None = None) -> Search:
+        """Search with a replayer that has its diagnostics, or go on with one that was `begun`."""
         kind = Search if replayer.adjacency.bounded else UnboundedSearch
-        search = kind(replayer, self.pairs, squared=self.dp_delta > 0)
-        if self.adapt:
+        search = begun or kind(replayer, self.pairs, squared=self.dp_delta > 0)
+        if self.adapt and not search.adapted:
             search.adapt()
         return search
 

@@ -43,16 +43,15 @@ def needs_model(replayer: Replayer) -> bool:
 
 
 def judge(replayer: Replayer, question: Question, search: Search | None = None) -> Judgement:
-    """The replayer has its diagnostics. `search` is its own, if that has been run already."""
+    """The replayer has its diagnostics. `search` is its own, if that has been begun."""
     if not needs_model(replayer):
-        search = search or question.search(replayer)
-        judged = worst_of([search], question)
+        judged = worst_of([question.search(replayer, search)], question)
     else:
         try:
             judged = _with_model(replayer, question)
         except UnmodelledError as error:
             brief = replace(question, adapt=question.adapt and question.claimed is not None)
-            judged = _without_figure(search or brief.search(replayer), question, error.doubt)
+            judged = _without_figure(brief.search(replayer, search), question, error.doubt)
     judged = at_full_size(replayer, over_records(replayer, question, judged))
     return _bounded_by_eavesdropping(replayer, question, judged)
 

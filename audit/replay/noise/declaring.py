@@ -147,7 +147,7 @@ class DeclaredProcess(Process):
         if len(agents := self._observer.states(step.iteration)):
             self._observed(Outgoing(STATES, step.state), agents)
         for message in self._hidden:
-            self._sent.append(Message(**vars(message), values=self._channel(message)))
+            self._sent.append(message.arrived(self._channel(message)))
         return replace(step, messages=tuple(self._sent))
 
     def _deliver(self, message: Outgoing) -> Array:
@@ -207,7 +207,7 @@ class DeclaredProcess(Process):
         if noise is not None and not isinstance(noise.scale, float):
             noise = replace(noise, scale=np.broadcast_to(noise.scale, mean.shape))
         outgoing = Outgoing(message.name, mean, noise, message.per_link, "anyone", message.links)
-        self._sent.append(Message(**vars(outgoing), values=self._channel(outgoing)))
+        self._sent.append(outgoing.arrived(self._channel(outgoing)))
         return self._sent[-1]
 
 

@@ -161,7 +161,8 @@ class Search:
         if not (whole and (response := self.response)):
             return
         turning = self.weakest is not None and self.weakest.turning > 1.002
-        if not (turning or response.memory):
+        empty = replayer.noise is not None and not replayer.noise.blocks  # the view, that is
+        if empty or not (turning or response.memory):
             return
         offsets = self._constant_offsets(turning)
         schedule = self._attempt(lambda: best_schedule(replayer, offsets, self.squared, turning))
