@@ -58,7 +58,8 @@ class Shadow(Attack):
                 if not len(moved) or (newest := int(moved[-1])) in last_used:
                     continue
                 residual = (heard.values[:, rows] - own.mean[:, rows]).mean(axis=1)
-                for call in moved[np.abs(response[moved]) > 1e-13 * abs(response[newest])]:
+                felt = moved[np.abs(response[moved]) > 1e-13 * abs(response[newest])]
+                for call in felt.tolist():
                     if call in solved:
                         residual -= response[call] * solved[call]
                         last_used[call] = seen.iteration
@@ -69,7 +70,9 @@ class Shadow(Attack):
                 if newest:
                     iteration, place = calls[newest]
                     yield Guess(iteration, solved[newest], evaluation=place)
-            solved = {c: g for c, g in solved.items() if seen.iteration - last_used[c] < _MEMORY}
+            forgotten = seen.iteration - _MEMORY
+            for call in [call for call in solved if last_used[call] <= forgotten]:
+                del solved[call]
             yield None
 
 

@@ -61,7 +61,9 @@ class ShadowRun:
             if heard.name == message.name and heard.values.shape[1:] == own.shape[1:]:
                 del self._unread[position]
                 self._pairs.append((len(self.process.log.messages), heard))
-                values = np.broadcast_to(heard.values, own.shape)
+                values = heard.values
+                if len(values) != len(own):
+                    values = np.broadcast_to(values, own.shape)
                 return values if heard.known.all() else np.where(heard.known[:, None], values, own)
         return own
 

@@ -51,7 +51,9 @@ class AffineFit:
         laplace: bool = False,
     ) -> None:
         """Take in value = Σ design_j · parameter_j + noise with standard deviation `spread`."""
-        rows = np.stack(np.broadcast_arrays(*design, value))
+        rows = np.empty(self._gram.shape[1:])
+        for row, entries in zip(rows, [*design, value], strict=True):
+            row[:] = entries
         rows[-1] -= (rows[:-1] * self._mean).sum(axis=0)
         rows[:-1] *= self._spread
         # Noise-free evidence is given a little noise, or the normal equations lose the prior.

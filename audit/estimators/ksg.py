@@ -14,6 +14,7 @@ Estimator: TypeAlias = Callable[[Sample, Sample, Array | None, int], float]
 """(x, y, given, k) to nats."""
 
 
+@lru_cache(maxsize=32)
 def ceiling(rows: int, k: int = 3) -> float:
     """ψ(N) − ψ(k + 1): what the estimator gives for I(V; V), whose true value is infinite.
 

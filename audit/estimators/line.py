@@ -54,6 +54,13 @@ def _mend(values: Array, order: Integers, ascending: Array) -> bool:
     return True
 
 
+@kernel
+def rescale(values: Array, middle: float, spread: float) -> None:
+    """In place, to (value − middle)/(6 · spread), within ±10³⁰⁰."""
+    for place in range(len(values)):
+        values[place] = min(max((values[place] - middle) / spread / 6, -1e300), 1e300)
+
+
 def as_in_npeet(radii: Array) -> Array:
     """NPEET makes its counts strict by taking 1e-15 off each radius, which is lost from 16 up.
 

@@ -68,31 +68,34 @@ def prepare(name: str, table: Array, standardize: bool) -> Sample:
     information does not change. The scale is the interquartile range, and tails are compressed by
     asinh: one outlier would inflate a standard deviation and hide the dependence in the rest.
     """
-    rows = len(table)
-    columns, all_tied, orders = [], True, []
-    for position, column in enumerate(table.T):
-        from audit.estimators import line  # numba is slow to load
+    from audit.estimators import line  # numba is slow to load
 
-        ranking, ordered = line.ordered(column)
+    rows, kept, all_tied, orders = len(table), 0, True, []
+    columns = np.empty(table.T.shape)
+    for position, given in enumerate(table.T):
+        ranking, ordered = line.ordered(given)
         if ordered[0] == ordered[-1]:
             continue
-        has_ties = bool((ordered[1:] == ordered[:-1]).any())
+        has_ties = bool(np.count_nonzero(ordered[1:] == ordered[:-1]))
         all_tied &= has_ties
         # Quartiles of the distinct values, so that an atom cannot shrink the scale to nothing.
         distinct = np.unique(ordered) if has_ties else ordered
         quarter = len(distinct) // 4
         spread = distinct[-1 - quarter] / 2 - distinct[quarter] / 2
-        if standardize or has_ties:
-            column = column - ordered[rows // 2]
+        column, kept = columns[kept], kept + 1
+        column[:] = given
         if standardize:
-            with np.errstate(over="ignore"):
-                column = 4 * np.arcsinh(np.clip(column / spread / 6, -1e300, 1e300))
+            line.rescale(column, ordered[rows // 2], spread)
+            np.arcsinh(column, out=column)
+            column *= 4
+        elif has_ties:
+            column -= ordered[rows // 2]
         if has_ties:
             size = 1e-10 * (np.abs(column) + (1.0 if standardize else spread))
-            column = column + size * stream(0, "jitter", name, position).standard_normal(rows)
-        columns.append(column)
-        orders += [] if has_ties else [ranking]
-    values, tied = np.array(columns).reshape(len(columns), rows).T, table if all_tied else None
-    if len(orders) < len(columns) or not columns:
+            column += size * stream(0, "jitter", name, position).standard_normal(rows)
+        else:
+            orders.append(ranking)
+    values, tied = columns[:kept].T, table if all_tied else None
+    if len(orders) < kept or not kept:
         return Sample(values, tied)
-    return Sample(values, tied, orders[0] if len(columns) == 1 else None, tuple(orders))
+    return Sample(values, tied, orders[0] if kept == 1 else None, tuple(orders))

@@ -18,7 +18,7 @@ class KeyPair:
         p, q = self._prime(bits // 2), self._prime(bits - bits // 2)
         self._public = paillier.PaillierPublicKey(p * q)
         self._private = paillier.PaillierPrivateKey(self._public, p, q)
-        self._n = p * q
+        self._primes, self._n = (p, q), p * q
         self._n_squared = self._n**2
 
     def _prime(self, bits: int) -> int:
@@ -48,3 +48,23 @@ class KeyPair:
 
     def fraction(self, ciphertext: int) -> float:
         return ciphertext / self._n_squared
+
+
+class QuickKeyPair(KeyPair):
+    """Gives the same ciphertexts in two thirds of the time, for runs that are not timed.
+
+    It uses the primes to blind, which only the key's owner could really do.
+    """
+
+    def __init__(self, bits: int, seed: int) -> None:
+        super().__init__(bits, seed)
+        self._p, self._q = p, q = [gmpy2.mpz(prime) for prime in self._primes]
+        self._p_squared, self._q_squared = p * p, q * q
+        self._inverse = gmpy2.invert(p * p, q * q)
+
+    def encrypt(self, value: int) -> int:
+        # r^(pq) mod p² depends only on r^q mod p. The Chinese remainder theorem joins the halves.
+        r, p, q = gmpy2.mpz(self.blinding_factor()), self._p, self._q
+        by_p, by_q = pow(pow(r, q, p), p, self._p_squared), pow(pow(r, p, q), q, self._q_squared)
+        blind = by_p + (by_q - by_p) * self._inverse % self._q_squared * self._p_squared
+        return int((1 + self._n * value) * blind % self._n_squared)

@@ -25,11 +25,13 @@ class Encryption:
     Attributes:
         key_bits: Overrides the size that the mechanism names.
         every_cipher: Run those of secure links and of aggregation too, to measure their cost.
+        quick: Reach the same ciphertexts and plaintexts by shortcuts that real agents lack.
     """
 
     seed: int
     key_bits: int | None = None
     every_cipher: bool = False
+    quick: bool = False
 
 
 class Keyring:
@@ -37,12 +39,14 @@ class Keyring:
 
     def __init__(self, network: Network, key_bits: int, encryption: Encryption | None) -> None:
         self.link_keys: Objects | None = None
+        self.decrypts = encryption is not None and not encryption.quick
         if encryption is not None:
-            from mechanisms.encryption.paillier import KeyPair
+            from mechanisms.encryption.paillier import KeyPair, QuickKeyPair
 
+            kind = QuickKeyPair if encryption.quick else KeyPair
             key_bits = encryption.key_bits or key_bits
             seeds = (derive_seed(encryption.seed, "key", agent) for agent in range(network.size))
-            keys = np.array([KeyPair(key_bits, seed) for seed in seeds], dtype=object)
+            keys = np.array([kind(key_bits, seed) for seed in seeds], dtype=object)
             self.link_keys = keys[network.senders][:, None]
         self.key_bits = key_bits
 
@@ -104,7 +108,7 @@ class Sealed:
 
     def decrypt(self) -> Integers:
         """What the keys' owners read."""
-        opened = self.keyring.apply("decrypt", self.ciphertexts)
+        opened = self.keyring.apply("decrypt", self.ciphertexts) if self.keyring.decrypts else None
         return self.plain if opened is None else self.packing.unpack(opened, self.plain.shape[2])
 
     def fractions(self) -> Array | None:

@@ -31,6 +31,7 @@ _STYLE: dict[Any, Any] = {
     **dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize"], 10),
     **dict.fromkeys(["xtick.labelsize", "ytick.labelsize", "legend.fontsize"], 9.2),
     "pdf.fonttype": 42,  # TrueType, since many publishers refuse Type 3
+    "axes.titley": 1.0,  # where it would end up, after measuring the axes each time
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "savefig.dpi": 100,

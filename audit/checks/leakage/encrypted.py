@@ -45,7 +45,7 @@ def attack_ciphertexts(experiment: Experiment, models: Sequence[ThreatModel]) ->
     small = experiment.rerun(
         trials=trials,
         iterations=min(source.iterations, fitting),
-        encryption=Encryption(source.seed, CIPHERTEXT_KEY_BITS),
+        encryption=Encryption(source.seed, CIPHERTEXT_KEY_BITS, quick=True),
     )
     return [
         entry.model_copy(update={"key_bits": CIPHERTEXT_KEY_BITS})
