@@ -1,7 +1,8 @@
 """What was heard, as columns with one value for each trial."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -43,6 +44,12 @@ def nearest_rows(
     return rows[np.argsort(distances[rows], kind="stable")[:most]]
 
 
+def remembered(find: Callable[[Mask, bool], Integers]) -> Callable[[Mask, bool], Integers]:
+    """For `nearest_rows`, since most messages have the same rows known in every iteration."""
+    cached = lru_cache(16)(lambda known, per_link: find(np.frombuffer(known, bool), per_link))
+    return lambda known, per_link: cached(known.tobytes(), per_link)
+
+
 class Tabulator:
     """Turns each observation into columns.
 
@@ -54,8 +61,8 @@ class Tabulator:
     def __init__(
         self, network: Network, target: int, most_rows: int | None, open_only: bool
     ) -> None:
-        self._network, self._hops = network, network.hops_from(target)
-        self._most_rows, self._open_only = most_rows, open_only
+        self._network, self._open_only, hops = network, open_only, network.hops_from(target)
+        self._nearest = remembered(partial(nearest_rows, network, hops, most=most_rows))
         self._firsts: dict[object, int] = {}
         self._series = 0
         self.left_out: dict[str, None] = {}
@@ -85,14 +92,15 @@ class Tabulator:
 
     def _parts(self, heard: ObservedMessage) -> Iterator[tuple[Integers, Array]]:
         """Rows and their values. Where only some trials have a message, that is evidence too."""
-        rows = nearest_rows(self._network, self._hops, heard.known, heard.per_link, self._most_rows)
-        if len(rows) < heard.known.sum():
+        rows = self._nearest(heard.known, heard.per_link)
+        if len(rows) < np.count_nonzero(heard.known):
             self.left_out[heard.name] = None
         block = heard.values[:, rows]
-        present = ~np.isnan(block[..., :1])
-        if present.all():
+        missing = np.isnan(block[..., :1])
+        if not missing.any():
             yield rows, block
             return
+        present = ~missing
         common = present.sum(axis=(0, 2)) >= _FEWEST_PRESENT
         yield rows[common], _filled(block[:, common])
         yield rows[common], present[:, common].astype(np.float64)

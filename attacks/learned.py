@@ -3,12 +3,13 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from attacks.attack import Attack, Guess, checkpoints
-from attacks.columns import nearest_rows
+from attacks.columns import nearest_rows, remembered
 from attacks.shadow.assuming import IdleShadow
 from attacks.view import Observation, View
 from mechanisms.arrays import Array
@@ -55,7 +56,8 @@ def arranged(blocks: list[Array], dimension: int) -> Array:
 class _Features:
     def __init__(self, view: View) -> None:
         self._view = view
-        self._hops = view.network.hops_from(view.target)
+        hops = view.network.hops_from(view.target)
+        self._rows = remembered(partial(nearest_rows, view.network, hops, most=_ROWS))
         self._shadow = IdleShadow(view)
         self._shadowing = True
         self._sums: dict[tuple[object, ...], Array] = {}
@@ -94,7 +96,7 @@ class _Features:
         ]
 
     def _nearest(self, values: Array, known: np.ndarray, per_link: bool) -> Array:
-        return values[:, nearest_rows(self._view.network, self._hops, known, per_link, _ROWS)]
+        return values[:, self._rows(known, per_link)]
 
     def _add(self, key: tuple[object, ...], values: Array) -> Array:
         key = (*key, values.shape)

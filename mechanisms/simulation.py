@@ -158,10 +158,10 @@ class Process:
         self.log.gradients += 1
         return (Evaluation(zero, start),)
 
+    @np.errstate(all="ignore")  # NaN and overflow are reported where they are sent
     def _resume(self) -> Array:
         try:
-            # NaN and overflow are reported where they are sent.
-            with np.errstate(all="ignore"), self.routing:
+            with self.routing:
                 states = self._states = self._started() if self._states is None else self._states
                 state = next(states)
         except StopIteration:

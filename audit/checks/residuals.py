@@ -57,7 +57,8 @@ class ResidualLog:
         self._curves[:, self._done] = residuals.mean(), *np.sort(residuals)[ranks]
         self._done += 1
         self._parts[self._done] = error_parts(errors, residuals)
-        reached[(reached == 0) & (residuals < self._stop_below)] = self._done
+        if self._stop_below:
+            reached[(reached == 0) & (residuals < self._stop_below)] = self._done
 
     def residuals(self) -> Residuals:
         """What was seen, once every iteration has been added."""

@@ -4,8 +4,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.style
@@ -17,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from reports.figures.fonts import WHOLE, font_for
 from reports.figures.sketch import Picture, Sketch
 from reports.wording import number, printable
 
@@ -35,7 +35,7 @@ _STYLE: dict[Any, Any] = {
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "savefig.dpi": 100,
-    "font.sans-serif": ["DejaVu Sans"],
+    "font.sans-serif": [WHOLE],
     "grid.color": "#e6e6e6",
     "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
     "text.usetex": False,
@@ -63,25 +63,9 @@ def draw(sketch: Sketch) -> Picture:
         figure.savefig(
             svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
-        with _plain_fonts():
+        with matplotlib.rc_context({"font.sans-serif": [font_for(svg.getvalue().decode())]}):
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return Picture(name, title, caption, svg.getvalue(), pdf.getvalue())
-
-
-@contextmanager
-def _plain_fonts() -> Iterator[None]:
-    """A PDF has no use for a font's tables of layout, and cutting them doubles the time.
-
-    matplotlib has no option for them, so they join those that fontTools drops by default.
-    """
-    from fontTools.subset import Options  # it is slow to load
-
-    dropped, layout = getattr(Options, "_drop_tables_default", []), ["GSUB", "GPOS", "GDEF", "MATH"]
-    dropped += layout
-    try:
-        yield
-    finally:
-        del dropped[-len(layout) :]
 
 
 def log_scale(axes: Axes, which: str) -> None:

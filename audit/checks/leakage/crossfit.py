@@ -1,6 +1,8 @@
 """Turns features into estimates, each made by a model that never saw that trial's secret."""
 
 import numpy as np
+from scipy.linalg import qr
+from scipy.linalg.lapack import dormqr
 
 from mechanisms.arrays import Array
 
@@ -9,6 +11,22 @@ _BOOSTED_COLUMNS = 16
 _BOOSTED_ROWS = 10_000
 _PENALTY = 1e-14
 """It only keeps exactly collinear features from blowing up."""
+
+
+class _Ridge:
+    """Least squares on a centred table, by the SVD of its R. Forming its Q would take longer."""
+
+    def __init__(self, table: Array) -> None:
+        centred = table - table.mean(axis=0)
+        (reflectors, self._scales), triangle = qr(centred, True, mode="raw", check_finite=False)
+        self._reflectors = reflectors[:, : len(triangle)]
+        self._left, self._sizes, self._axes = np.linalg.svd(triangle, full_matrices=False)
+
+    def weights(self, centred: Array) -> Array:
+        turned = dormqr("L", "T", self._reflectors, self._scales, centred, 64 * centred.shape[1])[0]
+        shrinking = self._sizes / (self._sizes**2 + _PENALTY)
+        along = self._left.T @ turned[: len(self._left)]
+        return np.asarray(self._axes.T @ (shrinking[:, None] * along))
 
 
 class CrossFit:
@@ -26,11 +44,7 @@ class CrossFit:
         table /= np.abs(table).max(axis=0)
         middle = trials // 2 * (len(table) // trials)  # between two trials, never inside one
         self._table, self._halves = table, (slice(middle), slice(middle, None))
-        self._factors = [
-            np.linalg.svd(table[half] - table[half].mean(axis=0), full_matrices=False)
-            for half in self._halves
-            if table.size
-        ]
+        self._fits = [_Ridge(table[half]) for half in self._halves if table.size]
 
     def predictions(self, secret: Array) -> list[Array]:
         """From least squares, and from boosted trees on what that leaves."""
@@ -44,10 +58,8 @@ class CrossFit:
         from audit.checks.leakage.boosting import boosted  # numba is slow to load
 
         table, fresh = self._table[self._halves[known]], self._table[self._halves[1 - known]]
-        left_vectors, sizes, axes = self._factors[known]
         middle = secret.mean(axis=0)
-        shrunk = (sizes / (sizes**2 + _PENALTY))[:, None] * (left_vectors.T @ (secret - middle))
-        weights = axes.T @ shrunk
+        weights = self._fits[known].weights(secret - middle)
         intercept = middle - table.mean(axis=0) @ weights
         fitted, linear = table @ weights + intercept, fresh @ weights + intercept
         better = linear.copy()

@@ -24,7 +24,8 @@ def linked_order(columns: Array) -> Integers:
     count, rows = sample.shape
     closeness, partner = np.zeros(count, dtype=np.float32), np.arange(count)
     for block in _blocks(sample):
-        alike = np.abs(sample[block] @ sample[block].T)
+        alike = sample[block] @ sample[block].T
+        np.abs(alike, out=alike)
         np.fill_diagonal(alike, 0)
         nearest = alike.argmax(axis=1)
         found = alike[np.arange(len(block)), nearest]

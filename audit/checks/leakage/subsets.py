@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from mechanisms.arrays import Array, Integers
 
@@ -43,17 +43,13 @@ class _Fit:
         part = columns[chosen]
         self._factor = _factor(part)
         self._independent = np.diag(self._factor) ** 2 > 100 * _JITTER
-        self._projections = solve_triangular(
-            self._factor, part @ targets.T, lower=True, check_finite=False
-        )
+        self._projections = dtrtrs(self._factor, part @ targets.T, lower=True)[0]
         self.chosen = chosen[self._independent]
         self.unexplained = np.maximum(1 - (self._projections**2).sum(axis=0), 1e-11)
 
     def significant(self, target: int, rows: int) -> Integers:
         """The columns that cannot be left out. It is for columns of which none repeats."""
-        inverse = solve_triangular(
-            self._factor, np.eye(len(self._factor)), lower=True, check_finite=False
-        )
+        inverse = dtrtrs(self._factor, np.eye(len(self._factor)), lower=True)[0]
         weights = inverse.T @ self._projections[:, target]
         variance = self.unexplained[target] / max(rows - len(weights) - 1, 1)
         kept = weights**2 > 9 * variance * (inverse**2).sum(axis=0)
@@ -61,13 +57,13 @@ class _Fit:
 
 
 def _factor(part: Array) -> Array:
+    """Cholesky's, straight from LAPACK: at these sizes SciPy's checks take longer than it does."""
     gram = part @ part.T
-    for jitter in _JITTER * 100.0 ** np.arange(4):
-        try:
-            return np.asarray(cholesky(gram + jitter * np.eye(len(gram)), True, check_finite=False))
-        except np.linalg.LinAlgError:
-            continue
-    return np.asarray(cholesky(gram + np.eye(len(gram)), True))
+    for jitter in (*(_JITTER * 100.0**power for power in range(4)), 1.0):
+        factor, failed = dpotrf(gram + jitter * np.eye(len(gram)), lower=True)
+        if not failed:
+            return np.asarray(factor)
+    raise np.linalg.LinAlgError("the columns have no Cholesky factor")
 
 
 def best_subsets(columns: Array, targets: Array, runs: Sequence[Integers]) -> list[Integers]:
@@ -130,5 +126,5 @@ def predicted(known: Array, target: Array, fresh: Array) -> Array:
     factor, weights = _factor(table), np.zeros(len(table))
     for _ in range(3):  # each round takes off what the jitter and rounding left
         left = target - target.mean() - weights @ table
-        weights += cho_solve((factor, True), table @ left, check_finite=False)
+        weights += dpotrs(factor, table @ left, lower=True)[0]
     return np.asarray(target.mean() + weights @ ((fresh - middle) / sizes / lengths))
