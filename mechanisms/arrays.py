@@ -20,3 +20,9 @@ def trials_innermost(values: ArrayLike) -> Array:
     last = array.ndim - 1
     copy = array.transpose(*range(1, last + 1), 0).copy()
     return copy.transpose(last, *range(last))
+
+
+def is_short(values: Array, length: float) -> bool:
+    """Whether its L2 norm is below this, which is a quick way to see that each entry is."""
+    flat = values.ravel("K")
+    return bool(np.vdot(flat, flat) < length * length)

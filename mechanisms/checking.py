@@ -23,12 +23,14 @@ def checked(
     """
     if type(values) is np.ndarray and values.dtype is _FLOAT:
         array = values
+    elif type(values) is np.ndarray and values.dtype.kind == "i":
+        array = values.astype(np.float64)
     elif values is None or np.iscomplexobj(values):
         raise InputError(f"{what} must be an array of real numbers, shaped ({axes})")
     else:
         array = np.asarray(values, dtype=np.float64)
     got = array.shape
-    if len(got) != 3 or 0 in got or got != (*shape[:2], shape[2] or got[2]):
+    if len(got) != 3 or not array.size or got != (shape[0], shape[1], shape[2] or got[2]):
         wanted = ", ".join("any" if length is None else str(length) for length in shape)
         raise InputError(f"{what} has shape {got}, but needs ({axes}) = ({wanted})")
     by_entry = array.transpose(1, 2, 0).copy()

@@ -48,7 +48,12 @@ def _without_noise(name: str) -> Callable[..., Any]:
 
 
 def _uniform(self: NoiselessGenerator, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
-    if size is not None and np.ndim(low) == np.ndim(high) == 0 and low >= 0:
+    if (
+        size is not None
+        and isinstance(low, int | float)
+        and isinstance(high, int | float)
+        and low >= 0
+    ):
         return np.full(size, (low + high) / 2)  # a shrunken draw would be rounded away
     return _without_noise("uniform")(self, low, high, size)
 

@@ -49,6 +49,8 @@ class _Follower:
 
 
 def _same_links(ours: Mask | None, theirs: Mask | None) -> bool:
+    if ours is theirs:
+        return True
     if ours is None or theirs is None:
         return all(links is None or bool(links.all()) for links in (ours, theirs))
     return bool((ours == theirs).all())

@@ -16,12 +16,12 @@ class Observer:
     def __init__(self, adversary: Adversary, network: Network) -> None:
         self._listener, self._everywhere = Listener(adversary, network), adversary.taps == "all"
         self.members = adversary.member_mask(network)
-        self._output_at = adversary.output_at
+        self._coalition, self._output_at = np.flatnonzero(self.members), adversary.output_at
         self._known: dict[object, Mask | bool] = {}
 
     def states(self, iteration: int) -> Integers:
         """The agents whose states it reads at the end of this iteration."""
-        return np.flatnonzero(self.members | (iteration == self._output_at))
+        return np.arange(len(self.members)) if iteration == self._output_at else self._coalition
 
     def rows(self, message: Outgoing) -> Mask | bool:
         """True if it reads every row, False if it reads none, and otherwise which."""

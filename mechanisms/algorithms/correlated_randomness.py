@@ -57,8 +57,11 @@ class CorrelatedRandomness(Mechanism):
             x = combine(r, x) - combine(a, step_y)
             g, g_before = run.gradient(x), g
             change = g - g_before
-            m = run.send("m", c.link * y[:, senders] + b.link * change[:, senders])
-            y = c.own * y + b.own * change + network.sum_received(m)
+            if b is None:
+                sent, kept = c.link * y[:, senders], change
+            else:
+                sent, kept = c.link * y[:, senders] + b.link * change[:, senders], b.own * change
+            y = c.own * y + kept + network.sum_received(run.send("m", sent))
             yield x
 
     def _arbitrary(self, run: Run) -> tuple[Array, _Weights, _Weights, _Weights, _Weights]:
@@ -72,7 +75,8 @@ class CorrelatedRandomness(Mechanism):
         c, b = (_Weights(1 - run.network.sum_sent(w), w) for w in (draw(links), draw(links)))
         return draw(agents), r, a, c, b
 
-    def _stochastic(self, run: Run) -> tuple[Array, _Weights, _Weights, _Weights, _Weights]:
+    def _stochastic(self, run: Run) -> tuple[float, _Weights, _Weights, _Weights, None]:
+        """Λ, R, A and C. B is the identity."""
         network, trials = run.network, len(run.start)
 
         def draw(by_row: bool) -> _Weights:
@@ -83,5 +87,4 @@ class CorrelatedRandomness(Mechanism):
             chooser = network.receivers if by_row else network.senders
             return _Weights(own / total, link / total[:, chooser])
 
-        identity = _Weights(np.ones(1), np.zeros(1))
-        return np.full(1, self.step), draw(True), draw(True), draw(False), identity
+        return self.step, draw(True), draw(True), draw(False), None

@@ -6,7 +6,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mechanisms.arrays import Array, Integers
+from mechanisms.arrays import Array, Integers, is_short
 from mechanisms.errors import DivergedError, InputError
 
 Objects: TypeAlias = NDArray[np.object_]
@@ -20,7 +20,8 @@ def to_fixed_point(values: Array, bits: int, largest: int | None = None) -> Inte
     if scaled.dtype == object:  # the rank test's unknowns, which have no digits to round
         return np.asarray(scaled)
     scaled = np.rint(scaled) if largest is None else np.rint(scaled).clip(-largest, largest)
-    _largest(scaled)
+    if not is_short(scaled, _RANGE / 2):
+        _largest(scaled)
     return np.asarray(scaled.astype(np.int64))
 
 
@@ -56,6 +57,8 @@ class Packing:
 
     def require_fit(self, values: Array) -> None:
         """Refuse values that would overflow."""
+        if is_short(values, 2.0 ** (self.slot_bits - 3)):
+            return
         if (needed := int(_largest(values)).bit_length() + 1) > self.slot_bits:
             raise InputError(
                 f"a packed value needs {needed} bits with its sign, and would overflow into the "

@@ -94,16 +94,18 @@ class Sealed:
         if self.ciphertexts is not None:
             packed = self.packing.pack(np.broadcast_to(integers, plain.shape))
             sums = self.keyring.apply("add", self.ciphertexts, packed)
-        return replace(self, plain=plain, ciphertexts=sums)
+        return Sealed(self.keyring, self.packing, plain, sums)
 
     def __mul__(self, integers: Integers) -> Sealed:
         factors = self.packing.factors(integers)
         self.packing.require_fit(self.plain.astype(np.float64) * factors)
         products = self.keyring.apply("multiply", self.ciphertexts, factors)
-        return replace(self, plain=self.plain * factors, ciphertexts=products)
+        return Sealed(self.keyring, self.packing, self.plain * factors, products)
 
     def rerandomized(self) -> Sealed:
         """The same values under fresh randomness, which hides how they were computed."""
+        if self.ciphertexts is None:
+            return self
         return replace(self, ciphertexts=self.keyring.apply("rerandomize", self.ciphertexts))
 
     def decrypt(self) -> Integers:

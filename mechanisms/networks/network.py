@@ -12,6 +12,7 @@ from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.errors import InputError, unknown
 
 _KERNEL = getattr(getattr(sparse, "_sparsetools", None), "csr_matvecs", None)
+_FLOAT = np.dtype(np.float64)
 
 
 class Network:
@@ -60,27 +61,31 @@ class Network:
         )
         self.weights = (between + sparse.diags_array(self.self_weights)).tocsr()
         links = np.arange(len(codes))
-        self._inflow = sparse.csr_array(
+        inflow = sparse.csr_array(
             (np.ones(len(links)), (self.receivers, links)), (size, len(links))
         )
+        outflow = sparse.csr_array(
+            (inflow.data, self.reverse[inflow.indices], inflow.indptr), inflow.shape
+        )
+        self._mix, self._inflow, self._outflow = map(_Product, (self.weights, inflow, outflow))
         self._require_connected()
 
     def mix(self, values: Array) -> Array:
         """W times `values`, which is shaped (trials, agents, width)."""
-        return _apply(self.weights, values)
+        return self._mix.of(values)
 
     def sum_received(self, values: Array) -> Array:
         """For each agent, the sum of (trials, links, width) `values` over the links into it."""
-        return _apply(self._inflow, values)
+        return self._inflow.of(values)
 
     def sum_sent(self, values: Array) -> Array:
         """For each agent, the sum of `values` over the links out of it."""
-        return self.sum_received(values[:, self.reverse])
+        return self._outflow.of(values)
 
     def sum_over(self, links: Mask, values: Array) -> Array:
         """For each agent, the sum of the agents' `values` that reach it along these links."""
         ends = (self.receivers[links], self.senders[links])
-        return _apply(sparse.csr_array((np.ones(links.sum()), ends), (self.size,) * 2), values)
+        return _Product(sparse.csr_array((np.ones(links.sum()), ends), (self.size,) * 2)).of(values)
 
     def neighbours(self, agent: int) -> Integers:
         """The agents that `agent` talks to."""
@@ -110,14 +115,19 @@ class Network:
             )
 
 
-def _apply(matrix: Any, values: Array) -> Array:
+class _Product:
     """`@` spends most of a small product on choosing this kernel, so it is called directly."""
-    trials, rows, width = values.shape
-    flat = values.transpose(1, 2, 0).reshape(rows, width * trials)
-    if _KERNEL is None or flat.dtype != np.float64 or rows != matrix.shape[1]:
-        product: Array = matrix @ flat
-    else:
-        product = np.zeros((matrix.shape[0], width * trials))
-        arrays = matrix.indptr, matrix.indices, matrix.data, flat.ravel(), product.ravel()
-        _KERNEL(*matrix.shape, width * trials, *arrays)
-    return product.reshape(-1, width, trials).transpose(2, 0, 1)
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix, (self._rows, self._columns) = matrix, matrix.shape
+
+    def of(self, values: Array) -> Array:
+        (trials, rows, width), matrix = values.shape, self._matrix
+        by_row = values.transpose(1, 2, 0)
+        if _KERNEL is None or values.dtype != _FLOAT or rows != self._columns:
+            product: Array = matrix @ by_row.reshape(rows, width * trials)
+            return product.reshape(-1, width, trials).transpose(2, 0, 1)
+        product = np.zeros((self._rows, width, trials))
+        arrays = matrix.indptr, matrix.indices, matrix.data, by_row.ravel(), product.ravel()
+        _KERNEL(self._rows, rows, width * trials, *arrays)
+        return product.transpose(2, 0, 1)

@@ -148,14 +148,15 @@ class DeclaredProcess(Process):
             self._observed(Outgoing(STATES, step.state), agents)
         for message in self._hidden:
             self._sent.append(message.arrived(self._channel(message)))
-        return replace(step, messages=tuple(self._sent))
+        return Step(step.iteration, tuple(self._sent), step.evaluations, step.state)
 
     def _deliver(self, message: Outgoing) -> Array:
         if message.noise is not None:
             self._draws.declared(())
         rows = self._observer.rows(message)
         if rows is not True:
-            self._hidden.append(replace(message, noise=None, readers="sender"))
+            name, mean, links = message.name, message.mean, message.links
+            self._hidden.append(Outgoing(name, mean, None, message.per_link, "sender", links))
         if isinstance(rows, bool):
             return self._observed(message, None) if rows else message.mean
         return np.where(rows[:, None], self._observed(message, np.flatnonzero(rows)), message.mean)
