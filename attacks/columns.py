@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -33,6 +34,38 @@ class Columns:
         values = np.concatenate([part.values for part in parts])
         iterations = np.concatenate([part.iterations for part in parts])
         return cls(values, iterations, np.concatenate([part.series for part in parts]))
+
+
+class GrowingTable:
+    """`Columns.joined`, one part at a time, so that the parts need not be held too."""
+
+    def __init__(self, room: int, trials: int) -> None:
+        self._values, self.length = np.empty((room, trials)), 0
+        self._labels: list[tuple[Integers, Integers]] = []
+        self._lent = WeakValueDictionary[int, Array]()
+
+    def append(self, part: Columns) -> None:
+        """Room that is not yet used takes no memory."""
+        first, self.length = self.length, self.length + len(part.series)
+        if self.length > len(self._values):
+            held, self._values = self._values, np.empty((2 * self.length, self._values.shape[1]))
+            self._values[:first] = held[:first]
+        self._values[first : self.length] = part.values
+        self._labels.append((part.iterations, part.series))
+
+    def columns(self, first: int = 0) -> Columns:
+        """Those from this one on. They are not copied."""
+        lent = np.asarray(self._values.data)  # any view that is taken of this keeps it alive
+        self._lent[id(lent)] = lent
+        labels = (np.concatenate(each)[first:] for each in zip(*self._labels, strict=True))
+        return Columns(lent[first : self.length], *labels)
+
+    def clear(self) -> None:
+        """New memory is slow to touch, so the old is used again, unless someone still reads it."""
+        if self._lent:
+            self._values = np.empty_like(self._values)
+            self._lent.clear()
+        self._labels, self.length = [], 0
 
 
 def nearest_rows(
@@ -143,14 +176,16 @@ class RunningSums:
         latest = np.zeros(len(counts), dtype=np.int64)
         latest[old] = self._latest
         np.maximum.at(latest, new, columns.iterations)
-        sums = []
-        for place, signs in enumerate((np.ones(len(new)), (-1.0) ** columns.iterations)):
-            shape = len(self._series), len(new)
-            sums.append(
-                sparse.csr_array((signs, (new, np.arange(len(new)))), shape) @ columns.values
-            )
-            if self._sums:
-                sums[-1][old] += self._sums[place]
+        # Stored by column, the matrix reads each row of values once for both of its sums.
+        signs = np.column_stack([np.ones(len(new)), (-1.0) ** columns.iterations]).ravel()
+        rows, starts = (
+            np.column_stack([new, new + len(counts)]).ravel(),
+            2 * np.arange(len(new) + 1),
+        )
+        adding = sparse.csc_array((signs, rows, starts), (2 * len(counts), len(new)))
+        sums = np.split(adding @ columns.values, 2)
+        for own, earlier in zip(sums, self._sums, strict=False):
+            own[old] += earlier
         self._counts, self._latest, self._sums = counts, latest, sums
 
     def columns(self) -> Columns:

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from attacks.attack import Attack, Guess, Secret, checkpoints
-from attacks.columns import Columns, RunningSums, Tabulator
+from attacks.columns import Columns, GrowingTable, RunningSums, Tabulator
 from attacks.view import Observation, View
 from mechanisms.arrays import Array
 from mechanisms.networks.network import Network
@@ -88,10 +88,7 @@ def _evidence(
         yield None
 
 
-def _offered(
-    iteration: int, parts: Iterable[Columns], kind: Secret, unexamined: Iterable[str]
-) -> Evidence:
-    table = Columns.joined(list(parts))
+def _offered(iteration: int, table: Columns, kind: Secret, unexamined: Iterable[str]) -> Evidence:
     layout = np.stack([table.iterations, table.series]).astype(np.float64)
     return Evidence(
         iteration, table.values.T, secret=kind, layout=layout, unexamined=tuple(unexamined)
@@ -108,35 +105,41 @@ class _Stretches:
 
     def __init__(self, tabulator: Tabulator, most: int | None) -> None:
         self._tabulator, self._most = tabulator, most
-        self._held: list[Columns] = []
-        self._carried: list[Columns] = []
-        self._sums, self._count, self._span = RunningSums(), 0, 0
+        self._table: GrowingTable | None = None
+        # Masks and keys tend to be set up at the start, and a difference can span two stretches.
+        self._first_ones: list[Columns] = []
+        self._latest: Columns | None = None
+        self._sums, self._total, self._count, self._steps, self._span = RunningSums(), 0, 0, 0, 0
 
     def add(self, iteration: int, columns: Columns | None, last: bool) -> Iterator[Evidence]:
         if columns is not None:
-            self._held.append(columns)
-            self._count += len(columns.series)
-        if not (self._held and (last or (self._most and self._count >= self._most))):
+            self._hold(columns)
+        table, full = self._table, self._most and self._count >= self._most
+        if not (table and self._count and (last or full)):
             return
-        held, self._held, self._count = self._held, [], 0
-        self._span = self._span or len(held) * (not last)
-        for first in range(0, len(held), 64):
-            self._sums.add(Columns.joined(held[first : first + 64]))
+        self._sums.add(table.columns(table.length - self._count))
+        table.append(self._sums.columns())
+        self._span, self._count = self._span or self._steps * (not last), 0
         unexamined = _far_rows(self._tabulator)
         if self._span:
             unexamined.append(
                 f"differences between messages in different stretches of {self._span:,} iterations"
             )
-        parts = [*self._carried, *held, self._sums.columns()]
-        # Masks and keys tend to be set up at the start, and a difference can span two stretches.
-        sizes = np.cumsum([len(part.series) for part in held])
-        first_ones = (
-            self._carried[:-1] if self._carried else held[:-1][: (sizes <= _KEPT_COLUMNS).sum()]
-        )
-        self._carried = [*first_ones, held[-1]]
-        evidence = _offered(iteration, parts, "data", unexamined)
-        del parts, held
-        yield evidence
+        yield _offered(iteration, table.columns(), "data", unexamined)
+
+    def _hold(self, columns: Columns) -> None:
+        width, trials = columns.values.shape
+        if self._table is None:
+            self._table = GrowingTable((self._most or 0) + _KEPT_COLUMNS + 4 * width, trials)
+        if self._latest and not self._count:
+            self._table.clear()
+            for carried in [*self._first_ones, self._latest]:
+                self._table.append(carried)
+        elif self._latest and self._total <= _KEPT_COLUMNS:
+            self._first_ones.append(self._latest)
+        self._table.append(columns)
+        self._latest, self._steps = columns, self._steps + 1
+        self._total, self._count = self._total + width, self._count + width
 
 
 class _Surroundings:
@@ -173,7 +176,7 @@ class _Surroundings:
             unexamined.append("what messages over one iteration away tell of a gradient")
             if not every and len(self._wanted) < self._iterations:
                 unexamined.append("messages of other widths than a state's, between checkpoints")
-            evidence = _offered(k, offered, "gradient", unexamined)
+            evidence = _offered(k, Columns.joined(offered), "gradient", unexamined)
             if "gradient" in self._kinds:
                 yield evidence
             if self._thorough and k in self._checkpoints:

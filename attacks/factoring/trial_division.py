@@ -64,9 +64,10 @@ def _solve(replies: Array, known: Array, low: int, high: int) -> Array:
     own, other = known[:, 0].ravel(), known[:, 1].ravel()
     weights = np.arange(low, high + 1, dtype=np.float64)
     found: Array = own + first / weights.mean()  # stands where no divisor fits
+    quotients, rounded = np.empty((2, len(weights)))
     for entry, reply in enumerate(first):
-        quotients = reply / weights
-        candidates = own[entry] + quotients[quotients == np.rint(quotients)]
+        np.rint(np.divide(reply, weights, out=quotients), out=rounded)
+        candidates = own[entry] + quotients[np.flatnonzero(quotients == rounded)]
         b = second[entry] / (candidates - other[entry])
         if len(fits := candidates[(b == np.rint(b)) & (b >= low) & (b <= high)]):
             found[entry] = fits[0]

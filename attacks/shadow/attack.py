@@ -59,9 +59,9 @@ class Shadow(Attack):
                     continue
                 residual = (heard.values[:, rows] - own.mean[:, rows]).mean(axis=1)
                 felt = moved[np.abs(response[moved]) > 1e-13 * abs(response[newest])]
-                for call in felt.tolist():
+                for call, weight in zip(felt.tolist(), response[felt].tolist(), strict=True):
                     if call in solved:
-                        residual -= response[call] * solved[call]
+                        residual -= weight * solved[call]
                         last_used[call] = seen.iteration
                 last_used[newest] = seen.iteration
                 solved[newest] = residual / response[newest]

@@ -13,7 +13,7 @@ from audit.estimators.information import Information, estimate
 from audit.estimators.ksg import Estimator, ceiling
 from audit.estimators.recent import Recent
 from audit.estimators.samples import Sample, as_table, prepare
-from mechanisms.arrays import Array
+from mechanisms.arrays import Array, is_short
 from mechanisms.randomness import stream
 
 _NULLS = 40
@@ -60,7 +60,8 @@ class LeakageEstimator:
         return self._readings.get(self._most_exposed, secret, guess)
 
     def _most_exposed(self, secret: Array, guess: Array) -> Reading:
-        as_table("the guess", guess.reshape(len(guess), -1))
+        if not is_short(guess, 1e150):
+            as_table("the guess", guess.reshape(len(guess), -1))
         readings = [self._read(*candidate) for candidate in candidates(secret, guess)]
         return max(readings, key=lambda reading: reading.information.nats)
 

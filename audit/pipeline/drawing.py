@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 from audit.runtime.workers import process_pool, stop_pool
@@ -45,17 +46,21 @@ class Helpers:
 
 @contextmanager
 def drawing_helpers(count: int, preload: bool = True) -> Iterator[Helpers]:
-    """`count` processes, which with `preload` start loading at once."""
+    """`count` processes, which start loading at once: without `preload`, only the checks."""
     if count < 1:
         yield Helpers()
         return
     pool = process_pool(count)
     try:
-        for _ in range(count if preload else 0):
-            pool.submit(_load_figures)
+        for _ in range(count):
+            pool.submit(_load_figures if preload else _load_checks)
         yield Helpers(pool)
     finally:
         stop_pool(pool)
+
+
+def _load_checks() -> None:
+    import_module("audit.checks.registry")
 
 
 def _load_figures() -> None:

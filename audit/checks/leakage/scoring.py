@@ -16,7 +16,7 @@ from audit.estimators.directions import relative_error
 from audit.estimators.m_nmi import Curve, LeakageEstimator
 from audit.estimators.recent import Recent
 from audit.estimators.total import most_information, total_information
-from mechanisms.arrays import Array
+from mechanisms.arrays import Array, is_short
 from reports.results import Leakage, SecretKind, Series, TotalBound
 
 _SHOWN_TRIALS = 300
@@ -48,7 +48,7 @@ class Attempt:
     @cached_property
     def is_finite(self) -> bool:
         """Whether the guess holds no NaN or infinity."""
-        return bool(np.isfinite(self.guess).all())
+        return is_short(self.guess, 1e150) or bool(np.isfinite(self.guess).all())
 
     @cached_property
     def screened(self) -> tuple[list[Candidate], int]:
@@ -95,7 +95,7 @@ class Scorer(GuessCollector):
         secret, guess = attempt.secret, attempt.guess
         if not attempt.is_finite:
             self.fail(*key, f"its guess for iteration {k} holds NaN or infinity")
-        elif (secret == secret[0]).all():
+        elif secret[0, 0] == secret[-1, 0] and (secret == secret[0]).all():
             self.fail(*key, "the secret is the same in every trial, so nothing can be measured")
         elif attempt.layout is not None:
             self._screen(self.curves[key], attempt, attempt.layout[0])

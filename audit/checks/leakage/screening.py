@@ -54,7 +54,7 @@ def screen(table: Array, series: Integers, secret: Array) -> tuple[list[Candidat
     columns, halves = table.T, halves_of(trials)
     names, targets = _targets(secret)
     choosing = [half[: max(CHOOSING_ROWS, 4 * dimension)] for half in halves]
-    samples = [standardized(columns[:, rows]) for rows in choosing]
+    samples = [standardized(columns.take(rows, axis=1)) for rows in choosing]
     orders = [np.arange(len(columns)), np.argsort(series, kind="stable")]
     if len(columns) > 16:
         orders.append(linked_order(np.hstack([sample[:, :96] for sample in samples])))
