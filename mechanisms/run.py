@@ -91,6 +91,7 @@ class Run:
         self._write_back = write_back
         self._keyrings: dict[int, Keyring] = {}
         self._link_keys: LinkKeys | None = None
+        self._inverter = proximal.Inverter()
         self._aggregators = functional.Aggregators(network)
 
     def gradient(self, x: Array) -> Array:
@@ -129,7 +130,8 @@ class Run:
         `weight` is a number, or shaped (agents, 1). It counts as one gradient, taken at the answer.
         """
         pull = self._agents_values("the linear term", linear)
-        x = proximal.minimize(self._gradient, pull, np.asarray(weight, dtype=np.float64))
+        weights = np.asarray(weight, dtype=np.float64)
+        x = proximal.minimize(self._gradient, pull, weights, self._inverter)
         self.gradient(x)
         return x
 

@@ -30,6 +30,8 @@ class Prior:
         return cls(b.mean((0, 1)), b.std((0, 1)), a.mean((0, 1)), a.std((0, 1)))
 
     def gradient(self, x: Array) -> Array:
-        """The expected gradient at `x`."""
-        sloped: Array = x * self.slope[0] if len(self.slope) == 1 else x @ self.slope.T
-        return self.intercept + sloped
+        """The expected gradient at `x`, which is shaped (trials, ..., dimension)."""
+        if len(self.slope) == 1:
+            return np.asarray(self.intercept + x * self.slope[0])
+        by_trial = self.slope @ np.moveaxis(x, 0, -1)  # so that the trials stay innermost
+        return np.asarray(self.intercept + np.moveaxis(by_trial, -1, 0))

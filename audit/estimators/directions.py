@@ -48,8 +48,10 @@ def by_coordinate(guess: Array, dimension: int) -> Array | None:
 
 def _centred(columns: Array) -> Array:
     """With mean 0 and a largest entry of 1, so that squares cannot overflow."""
-    centred = columns - columns.mean(axis=0)
-    return np.asarray(centred / np.maximum(np.abs(centred).max(axis=0), 1e-300))
+    centred = np.array(columns, np.float64, order="F")  # NumPy is slow across a few columns
+    centred -= centred.mean(axis=0)
+    centred /= np.maximum(np.abs(centred).max(axis=0), 1e-300)
+    return centred
 
 
 def _unit(columns: Array) -> Array:
@@ -85,7 +87,8 @@ def _most_predictable(secret: Array, features: Array) -> tuple[Array, Array]:
 
 def _whitened(rows: Array) -> tuple[Array, Array]:
     """The centred rows with orthonormal columns, and the matrix that makes them so."""
-    centred = rows - rows.mean(axis=0)
+    centred = np.array(rows, order="F")
+    centred -= centred.mean(axis=0)
     sizes, axes = np.linalg.eigh(centred.T @ centred)
     back = axes / np.sqrt(np.maximum(sizes, 1e-9))
     return centred @ back, back
