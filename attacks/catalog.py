@@ -16,6 +16,7 @@ from attacks.neighbourhood import heard_agents
 from attacks.paper.correlated import CorrelatedStep
 from attacks.paper.descent import Algorithm1AsPrinted, Algorithm1Step, DescentStep, TrackingStep
 from attacks.paper.encrypted import EncryptedStep
+from attacks.shadow.algorithm1 import Algorithm1Shadow
 from attacks.shadow.attack import Shadow
 from attacks.sums import OverlappingSums
 from attacks.view import View
@@ -32,6 +33,7 @@ ATTACKS: tuple[Attack, ...] = (
     CorrelatedStep(),
     EncryptedStep(),
     Algorithm1AsPrinted(),
+    Algorithm1Shadow(),
     Shadow(),
     Algorithm1WholeTrace(),
     CorrelatedWholeTrace(),
@@ -55,6 +57,7 @@ _FROM_MESSAGES = (
     TrackingStep(),
     Algorithm1AsPrinted(),
     Algorithm1WholeTrace(),
+    Algorithm1Shadow(),
     Shadow(),
     Screen(),
 )

@@ -33,7 +33,7 @@ from mechanisms.arrays import Array, Integers
 
 _ROWS = range(64, 60_001)
 """Each tile is compared with every other, so the tree takes the largest samples."""
-_TILE, _WORD = 4 * LANES, 64
+_TILE, _WORD = 3 * LANES, 64
 _MOST_MEASURED = 2000
 """For each point, on average. Past that, y hardly tells the points apart, which suits the tree."""
 _Tiles: TypeAlias = tuple[Array, Integers, int]
@@ -100,12 +100,12 @@ def _search(points: Array, boxes: Array, slots: Integers, radii: Array, counts: 
     every, near, near_boxes = np.arange(count), np.empty(count, np.int64), np.empty_like(boxes)
     in_y, usual, budget = np.empty(count * _TILE), 1e-3, _MOST_MEASURED * len(slots)
     for home in range(count):
-        limit = 2.4 * usual
+        limit = 1.9 * usual
         close = _list_near((boxes, every, count), home, limit, near_boxes, near)
         for place in range(min(_TILE, len(slots) - home * _TILE)):
             y = spread((points[home, 0, place], points[home, 1, place], points[home, 2, place]))
             x, points[home, 3, place] = points[home, 3, place], np.inf  # it is no neighbour itself
-            found, done, reach = (spread((np.inf, np.inf, np.inf)), 0), -np.inf, 1.2 * usual
+            found, done, reach = (spread((np.inf, np.inf, np.inf)), 0), -np.inf, 1.1 * usual
             while True:
                 if reach <= limit:
                     found = _measure(

@@ -72,6 +72,11 @@ class Replayer:
         coupled = self.noise is not None and self.noise.innovations.lower.nnz > 0
         return self.adversary == EAVESDROPPER and not coupled
 
+    @property
+    def has_empty_view(self) -> bool:
+        """Whether a model of the noise found nothing that the observer reads."""
+        return self.noise is not None and not self.noise.blocks
+
     def stand_in(self) -> "Replayer":
         """The same on a problem that is quick to run."""
         return replace(self, setting=self.setting.stand_in())

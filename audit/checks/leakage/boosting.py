@@ -92,13 +92,12 @@ def _boost(bins: np.ndarray, left: Array, smallest: int) -> Array:
 
 @kernel
 def _fill(histograms: Array, bins: np.ndarray, left: Array, rows: Integers) -> None:
-    histograms.fill(0.0)
+    pairs = histograms.reshape(-1).view(np.complex128)  # a sum and a count in one addition
+    pairs.fill(0)
     for row in rows:
-        value = left[row]
-        for column in range(len(histograms)):
-            own = bins[np.uint64(row), column]
-            histograms[column, own, 0] += value
-            histograms[column, own, 1] += 1.0
+        value = complex(left[np.uint64(row)], 1.0)
+        for column in range(bins.shape[1]):
+            pairs[np.uint64(column * (BINS + 1) + bins[np.uint64(row), column])] += value
 
 
 @kernel
