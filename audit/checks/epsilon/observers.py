@@ -1,7 +1,7 @@
 """The question that each observer is asked, and one verdict from all their answers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from attacks.adversary import EAVESDROPPER
@@ -9,6 +9,7 @@ from audit.checks.epsilon.currencies import budget_of
 from audit.checks.epsilon.verdict import PendingVerdict
 from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
+from audit.replay.accounting.worst_trace import WorstTrace
 from audit.replay.controls import diagnosed
 from audit.replay.judging.judgement import Question, doubts_above
 from audit.replay.judging.methods import judge, start_of
@@ -33,9 +34,7 @@ def figure_against(experiment: Experiment, who: Against) -> ObservedLoss:
     """The replayed ε against an observer that no claim is about."""
     try:
         whole = experiment.replayer(who)
-        for run in filter(None, [start_of(whole), whole]):
-            replayer = diagnosed(run)
-            worst = judge(replayer, replace(question_for(experiment, replayer), claimed=None)).worst
+        for worst in _ever_further(experiment, whole):
             if worst.epsilon in (None, math.inf):
                 break
         loss, doubts = worst.epsilon, doubts_above(worst.doubts, worst.epsilon or 0.0)
@@ -43,6 +42,17 @@ def figure_against(experiment: Experiment, who: Against) -> ObservedLoss:
         loss, doubts = None, [Doubt(cause="search-failed", detail=str(error).split("\n")[0])]
     target = _target(experiment, who)
     return ObservedLoss(observer=who.label, target=target, replay=loss, doubts=doubts)
+
+
+def _ever_further(experiment: Experiment, whole: Replayer) -> Iterator[WorstTrace]:
+    """A loss that the first pairs show to be infinite, in the first iterations, needs no search."""
+    for run in filter(None, [start_of(whole), whole]):
+        replayer = diagnosed(run)
+        question = replace(question_for(experiment, replayer), claimed=None)
+        if run is not whole and question.adapt:
+            glance = judge(replayer, replace(question, adapt=False)).worst
+            yield from [glance] if glance.epsilon == math.inf else ()
+        yield judge(replayer, question).worst
 
 
 def may_share(experiment: Experiment, who: Against) -> bool:
