@@ -5,6 +5,7 @@ and time that their responses do not overlap. A first run shows how far that is,
 predict that run's response to draws that are all random.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from audit.replay.modelling.scripted_run import FURTHEST, ScriptedRun, trial_draws
-from audit.replay.noise.model import Block
+from audit.replay.noise.model import Block, UnmodelledError
 from audit.replay.noise.script import Draw, Script, Units
 from audit.replay.replayer import Replayer
 from audit.scenarios.pair import Pair
@@ -216,6 +217,9 @@ class Prober:
     ) -> tuple[Integers, Integers, Array]:
         """The entry, trial and size of every response. Trial c has the draws of colour c."""
         floor, found, count = self._floor(roundoff), [], 0
+        outlines = defaultdict(list)
+        for known in self.first.blocks:
+            outlines[known.iteration].append(_outline(known))
         for first in range(0, colours.max() + 1, batch):
             own = np.append(-1, np.arange(first, min(first + batch, colours.max() + 1)))
 
@@ -224,7 +228,9 @@ class Prober:
                     FURTHEST[draw.family or "uniform"] * (colours[draw.columns] == own[:, None])
                 )
 
-            for blocks in self._iterations(self._run(len(own), units)):
+            for k, blocks in enumerate(self._iterations(self._run(len(own), units)), 1):
+                if [_outline(block) for block, _ in blocks] != outlines[k]:
+                    raise UnmodelledError("not-affine", "a draw that decides what is sent")
                 for block, values in blocks:
                     moves = values[1:] - values[0]
                     trial, entry = np.nonzero(np.abs(moves) > floor[block.entries])
@@ -251,6 +257,10 @@ class Prober:
                 blocks.append((Block(k, place, message.form, rows, senders, first), values))
                 first += values.shape[1]
             yield blocks
+
+
+def _outline(block: Block) -> object:
+    return block.form, block.rows.tobytes()
 
 
 def _layout(script: Script, setting: Setting) -> tuple[Integers, Integers, Integers, Integers]:

@@ -196,3 +196,55 @@ def test_generated_noise_and_observers_get_the_loss_of_a_dense_solve():
             verdicts[share, found.verdict] += 1
     assert verdicts[1.0, "refuted"] == verdicts[0.95, "consistent"] == 0
     assert verdicts[1.0, "consistent"] + verdicts[0.95, "refuted"] >= 0.95 * verdicts.total()
+
+
+class DumpsOnALowCoin(claims.Declared):
+    def share(self, run, x, k):
+        if run.rng.uniform(0, 1, x.shape).min() < 1e-7:
+            run.broadcast("dump", x)
+        return super().share(run, x, k)
+
+
+class ResendsAnOutlier(claims.Declared):
+    def share(self, run, x, k):
+        noise = run.rng.laplace(0, self.scale(run), x.shape)
+        sent = run.broadcast("z", x + noise)
+        return run.broadcast("again", x) if noise.min() < -14 * self.scale(run) else sent
+
+
+class DumpsOnAHighDraw(claims.Declared):
+    def share(self, run, x, k):
+        if run.rng.normal(size=x.shape)[:, 0].max() > 5.5:
+            run.send("dump", x[:, run.network.senders])
+        return super().share(run, x, k)
+
+
+class RenamesOnAFarDraw(claims.Declared):
+    def share(self, run, x, k):
+        noise = run.rng.laplace(0, self.scale(run), x.shape)
+        far = np.abs(noise).max() > 14 * self.scale(run)
+        return run.broadcast("plain", x) if far and k > 20 else run.broadcast("z", x + noise)
+
+
+class DropsTheCipherOnAFarDraw(claims.Declared):
+    def share(self, run, x, k):
+        calm = bool(run.rng.normal(size=x.shape).min() > -5.5)
+        run.send("x", x[:, run.network.senders], secure=calm)
+        return super().share(run, x, k)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        DumpsOnALowCoin,
+        ResendsAnOutlier,
+        DumpsOnAHighDraw,
+        RenamesOnAFarDraw,
+        DropsTheCipherOnAFarDraw,
+    ],
+)
+def test_a_rare_draw_that_lets_a_state_out_cannot_pass(kind):
+    """Each is sound until that draw, after which the loss is infinite."""
+    settings = {"iterations": 30, "dimension": 1, "attack_trials": 50, "jobs": 1}
+    found = audit.verify(kind(over=0.5), **settings).results[0].epsilon
+    assert found.verdict == "refuted" or (found.verdict == "undecided" and found.doubts)
