@@ -36,6 +36,20 @@ def test_a_run_under_real_ciphers_is_bit_identical(setting, trace, mechanism):
     assert plain.steps[-1].state.tobytes() == real.steps[-1].state.tobytes()
 
 
+@pytest.mark.parametrize("mechanism", [Homomorphic(), Homomorphic(bits=6, pack=True)], ids=repr)
+@pytest.mark.parametrize("key_bits", [128, 257])
+def test_the_quick_way_gives_the_same_ciphertexts(setting, trace, mechanism, key_bits):
+    usual, quick = (
+        trace(mechanism, setting("path:3", 3), 3, 4, encryption=Encryption(0, key_bits, quick=q))
+        for q in (False, True)
+    )
+    for ours, theirs in zip(
+        usual.steps[-1].messages[1:], quick.steps[-1].messages[1:], strict=True
+    ):
+        assert ours.ciphertexts.tobytes() == theirs.ciphertexts.tobytes()
+        assert ours.values.tobytes() == theirs.values.tobytes()
+
+
 def test_aes_hides_a_repeat_and_refuses_what_was_altered():
     keys, row = LinkKeys(2, 0), np.array([1.5, -0.0, 1e-300])
     first, second = keys.encrypt(0, "x", row), keys.encrypt(0, "x", row)

@@ -7,6 +7,7 @@ import pytest
 
 import audit
 from mechanisms import Claim, InputError, Laplace, Mechanism
+from mechanisms.problems import proximal
 
 
 class InPlace(Mechanism):
@@ -137,3 +138,17 @@ def test_iterate_must_be_a_generator():
 def test_a_generator_may_end_exactly_at_the_last_iteration():
     report = audit.sensitivity(EndsEarly(), iterations=4)
     assert report.results[0].sensitivity.measured == [0] * 4
+
+
+def test_a_remembered_inverse_serves_only_the_same_hessian():
+    rng, inverter = np.random.default_rng(0), proximal.Inverter()
+    roots = rng.normal(size=(6, 3, 4, 4))
+    hessian = roots @ roots.swapaxes(-1, -2)
+    for weight in (1.0, 1.0, 1 + 1e-6, 3.0):
+        linear = rng.normal(size=(6, 3, 4))
+        found = proximal.minimize(
+            lambda x: np.einsum("tapq,taq->tap", hessian, x), linear, np.array(weight), inverter
+        )
+        system = hessian + weight * np.eye(4)
+        np.testing.assert_allclose(found, -np.linalg.solve(system, linear[..., None])[..., 0])
+        np.testing.assert_allclose(inverter.inverse(system), np.linalg.inv(system), rtol=1e-9)
