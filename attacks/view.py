@@ -38,7 +38,7 @@ class ObservedMessage:
 
     def rows_from(self, agent: int) -> Integers:
         """The readable rows that `agent` sent."""
-        return (self.known & (self.senders == agent)).nonzero()[0]
+        return np.flatnonzero(self.known & (self.senders == agent))
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ class Inverter:
         """Of each agent's in each trial."""
         if self._last and np.array_equal(self._last[0], hessian):
             return self._last[1]
-        inverse: Array = np.linalg.inv(hessian)
+        inverse = np.asarray(np.linalg.inv(hessian), np.float64)
         if hessian.size <= _MOST_REMEMBERED:
             self._last = hessian, (inverse := trials_innermost(inverse))
         return inverse
