@@ -14,9 +14,14 @@ from attacks.learned import Learned
 from attacks.messages import Screen
 from attacks.neighbourhood import heard_agents
 from attacks.paper.correlated import CorrelatedStep
-from attacks.paper.descent import Algorithm1AsPrinted, Algorithm1Step, DescentStep, TrackingStep
+from attacks.paper.descent import (
+    Algorithm1AsPrinted,
+    Algorithm1Shadow,
+    Algorithm1Step,
+    DescentStep,
+    TrackingStep,
+)
 from attacks.paper.encrypted import EncryptedStep
-from attacks.shadow.algorithm1 import Algorithm1Shadow
 from attacks.shadow.attack import Shadow
 from attacks.sums import OverlappingSums
 from attacks.view import View

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import ClassVar, cast
 
 import numpy as np
 
 from attacks.attack import Attack, Guess, runs
+from attacks.neighbourhood import hears_neighbourhood
 from attacks.shadow.assuming import hears_target
+from attacks.shadow.attack import Shadow
 from attacks.view import View
 from mechanisms import DGD, DPDGD, Algorithm1, GradientTracking
 from mechanisms.arrays import Array
@@ -59,6 +61,22 @@ class Algorithm1AsPrinted(Algorithm1Step):
         step_size = cast(Algorithm1, view.mechanism).step_size
         for k, z, z_bar, y in algorithm1_steps(view):
             yield Guess(k, np.stack([z, y, z_bar - z - step_size(k) * y], axis=-1))
+
+
+@dataclass(frozen=True)
+class Algorithm1Shadow(Algorithm1Step):
+    """What `Shadow` finds when it hears all that the target hears, up to its scale.
+
+    Its z(k+1) would be z̄(k) − α_k y(k), so the gap from that is the paper's own guess.
+    """
+
+    name: ClassVar[str] = "shadow"
+
+    def applies(self, view: View) -> bool:
+        return runs(view, Algorithm1) and hears_neighbourhood(view)
+
+    def guess(self, view: View) -> Iterator[Guess | None]:
+        return islice(super().guess(view), Shadow.horizon - 1)
 
 
 @dataclass(frozen=True)
