@@ -6,6 +6,7 @@ from itertools import islice
 from typing import ClassVar
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from attacks.attack import Attack, Guess, runs
 from attacks.shadow.assuming import IdleShadow, hears_target
@@ -57,11 +58,12 @@ class Shadow(Attack):
                 moved = np.flatnonzero(response)
                 if not len(moved) or (newest := int(moved[-1])) in last_used:
                     continue
-                residual = (heard.values[:, rows] - own.mean[:, rows]).mean(axis=1)
+                gap = (heard.values[:, rows] - own.mean[:, rows]).mean(axis=1)
+                residual = gap.ravel()
                 felt = moved[np.abs(response[moved]) > 1e-13 * abs(response[newest])]
                 for call, weight in zip(felt.tolist(), response[felt].tolist(), strict=True):
                     if call in solved:
-                        residual -= weight * solved[call]
+                        residual = daxpy(solved[call], residual, a=-weight)
                         last_used[call] = seen.iteration
                 last_used[newest] = seen.iteration
                 solved[newest] = residual / response[newest]
@@ -69,7 +71,7 @@ class Shadow(Attack):
                     return  # noise has been amplified past any use
                 if newest:
                     iteration, place = calls[newest]
-                    yield Guess(iteration, solved[newest], evaluation=place)
+                    yield Guess(iteration, solved[newest].reshape(gap.shape), evaluation=place)
             forgotten = seen.iteration - _MEMORY
             for call in [call for call in solved if last_used[call] <= forgotten]:
                 del solved[call]

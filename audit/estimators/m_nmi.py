@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from functools import lru_cache
 from operator import itemgetter
 from typing import TypeAlias
 
@@ -13,7 +14,7 @@ from audit.estimators.information import Information, estimate
 from audit.estimators.ksg import Estimator, ceiling
 from audit.estimators.recent import Recent
 from audit.estimators.samples import Sample, as_table, prepare
-from mechanisms.arrays import Array, is_short
+from mechanisms.arrays import Array, Integers, is_short
 from mechanisms.randomness import stream
 
 _NULLS = 40
@@ -40,6 +41,13 @@ def _alike(ours: Sample, theirs: Sample) -> bool:
     if ours.order is None or theirs.order is None or not np.array_equal(ours.order, theirs.order):
         return False
     return bool(np.abs(ours.values - theirs.values).max() < 1e-7)
+
+
+def _shuffle(seed: int, number: int, trials: int) -> Integers:
+    return stream(seed, "null", number).permutation(trials)
+
+
+_remembered_shuffle = lru_cache(_NULLS)(_shuffle)
 
 
 class LeakageEstimator:
@@ -81,7 +89,8 @@ class LeakageEstimator:
         return self._nulls.get(self._shuffled, secret, guess)
 
     def _shuffled(self, secret: Array, guess: Array) -> list[float]:
-        orders = (stream(self._seed, "null", n).permutation(self.trials) for n in range(_NULLS))
+        shuffle = _remembered_shuffle if self.trials <= 20_000 else _shuffle
+        orders = (shuffle(self._seed, n, self.trials) for n in range(_NULLS))
         return [self._most_exposed(secret[order], guess).information.nats for order in orders]
 
     def standard_error(self, reading: Reading) -> float:

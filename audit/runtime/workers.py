@@ -23,6 +23,15 @@ Call: TypeAlias = tuple[int, Callable[..., object], Sequence[object]]
 
 _ONE_AT_A_TIME = threading.RLock()
 """Limits on threads, and any global state of a user's code, belong to the whole process."""
+_MALLOC = {
+    "mmap_threshold": 2**25,
+    "trim_threshold": 2**27,
+    "top_pad": 2**24,
+    "tcache_count": 256,
+    "hugetlb": 1,
+}
+"""So that glibc keeps arrays for their next use, in large pages where the system offers them."""
+_GLIBC_TUNABLES = ":".join(f"glibc.malloc.{name}={value}" for name, value in _MALLOC.items())
 
 
 class Workers:
@@ -99,14 +108,14 @@ def process_pool(count: int) -> Any:
     """Processes of one thread each, which end when this one does."""
     import loky
 
+    tunables = filter(None, [_GLIBC_TUNABLES, os.environ.get("GLIBC_TUNABLES")])
     return loky.ProcessPoolExecutor(
         count,
         initializer=partial(_serve, os.getpid()),
         env={
             "OMP_NUM_THREADS": "1",
             "OPENBLAS_NUM_THREADS": "1",
-            "MALLOC_MMAP_THRESHOLD_": str(2**25),  # so that glibc keeps arrays for their next use
-            "MALLOC_TRIM_THRESHOLD_": str(2**27),
+            "GLIBC_TUNABLES": ":".join(tunables),  # the last stands, so the user's own do
             "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # it takes late imports for a leak
         },
     )

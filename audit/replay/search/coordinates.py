@@ -62,7 +62,7 @@ def survey(replayer: Replayer, squared: bool, count: int) -> Weakest:
 
     lockstep, hidden = replayer.lockstep(Probe(setting, -change / 2, change)), False
     lockstep.tolerate_losses()
-    for span in spans(lockstep.compare(replayer.iterations)):
+    for span in spans(lockstep.compare(0 if replayer.has_empty_view else replayer.iterations)):
         now = np.zeros((len(span.comparisons), agents, dimension))
         for gap in span.gaps:
             if gap.observed:
