@@ -1,6 +1,7 @@
 """A small copy of the figures' font, since cutting a PDF's glyphs from the whole is slow."""
 
 import tempfile
+import zlib
 from functools import cache
 from pathlib import Path
 
@@ -24,7 +25,8 @@ def font_for(text: str) -> str:
 @cache
 def _is_ready() -> bool:
     """The copy is kept in matplotlib's cache. Without one, figures only take longer."""
-    name = f"privaudit-sans-{matplotlib.__version__}-{len(_CHARACTERS)}.ttf"
+    checksum = zlib.crc32("".join(sorted(_CHARACTERS)).encode())
+    name = f"privaudit-sans-{matplotlib.__version__}-{checksum:08x}.ttf"
     path = Path(matplotlib.get_cachedir(), name)
     try:
         if not path.exists():
