@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -77,10 +77,15 @@ def nearest_rows(
     return rows[np.argsort(distances[rows], kind="stable")[:most]]
 
 
-def remembered(find: Callable[[Mask, bool], Integers]) -> Callable[[Mask, bool], Integers]:
-    """For `nearest_rows`, since most messages have the same rows known in every iteration."""
-    cached = lru_cache(16)(lambda known, per_link: find(np.frombuffer(known, bool), per_link))
-    return lambda known, per_link: cached(known.tobytes(), per_link)
+def rows_near(network: Network, target: int, most: int | None) -> Callable[[Mask, bool], Integers]:
+    """`nearest_rows` for one target. Most messages have the same rows known in every iteration."""
+    hops = network.hops_from(target)
+
+    @lru_cache(maxsize=16)
+    def find(known: bytes, per_link: bool) -> Integers:
+        return nearest_rows(network, hops, np.frombuffer(known, bool), per_link, most)
+
+    return lambda known, per_link: find(known.tobytes(), per_link)
 
 
 class Tabulator:
@@ -94,8 +99,8 @@ class Tabulator:
     def __init__(
         self, network: Network, target: int, most_rows: int | None, open_only: bool
     ) -> None:
-        self._network, self._open_only, hops = network, open_only, network.hops_from(target)
-        self._nearest = remembered(partial(nearest_rows, network, hops, most=most_rows))
+        self._network, self._open_only = network, open_only
+        self._nearest = rows_near(network, target, most_rows)
         self._firsts: dict[object, int] = {}
         self._series = 0
         self.left_out: dict[str, None] = {}

@@ -3,13 +3,13 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from attacks.attack import Attack, Guess, checkpoints
-from attacks.columns import nearest_rows, remembered
+from attacks.columns import nearest_rows as nearest_rows
+from attacks.columns import rows_near
 from attacks.shadow.assuming import IdleShadow
 from attacks.view import Observation, View
 from mechanisms.arrays import Array
@@ -56,8 +56,7 @@ def arranged(blocks: list[Array], dimension: int) -> Array:
 class _Features:
     def __init__(self, view: View) -> None:
         self._view = view
-        hops = view.network.hops_from(view.target)
-        self._rows = remembered(partial(nearest_rows, view.network, hops, most=_ROWS))
+        self._rows = rows_near(view.network, view.target, _ROWS)
         self._shadow = IdleShadow(view)
         self._shadowing = True
         self._sums: dict[tuple[object, ...], Array] = {}

@@ -51,7 +51,8 @@ def _ever_further(experiment: Experiment, whole: Replayer) -> Iterator[WorstTrac
         question = replace(question_for(experiment, replayer), claimed=None)
         if run is not whole and question.adapt:
             glance = judge(replayer, replace(question, adapt=False)).worst
-            yield from [glance] if glance.epsilon == math.inf else ()
+            if glance.epsilon == math.inf:
+                yield glance
         yield judge(replayer, question).worst
 
 

@@ -36,7 +36,7 @@ def _fits(replayer: Replayer, pairs: Sequence[Pair], adjacent: bool) -> Mask:
         adjacent,
         lambda d: np.tile(draws[:, d.columns], (len(pairs), 1)),
     )
-    if not model.blocks:  # there is only to see that the view stays empty
+    if replayer.has_empty_view:  # there is only to see that the view stays empty
         if any(real.advance() for _ in range(model.iterations)):
             raise OffScript
         return ~real.lost[:: len(draws)]
