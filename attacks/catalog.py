@@ -16,7 +16,6 @@ from attacks.neighbourhood import heard_agents
 from attacks.paper.correlated import CorrelatedStep
 from attacks.paper.descent import (
     Algorithm1AsPrinted,
-    Algorithm1Shadow,
     Algorithm1Step,
     DescentStep,
     TrackingStep,
@@ -25,7 +24,6 @@ from attacks.paper.encrypted import EncryptedStep
 from attacks.shadow.attack import Shadow
 from attacks.sums import OverlappingSums
 from attacks.view import View
-from attacks.whole_trace.algorithm1 import Algorithm1WholeTrace
 from attacks.whole_trace.correlated import CorrelatedWholeTrace
 from attacks.whole_trace.encrypted import EncryptedWholeTrace
 from attacks.whole_trace.generic import WholeTrace
@@ -38,9 +36,7 @@ ATTACKS: tuple[Attack, ...] = (
     CorrelatedStep(),
     EncryptedStep(),
     Algorithm1AsPrinted(),
-    Algorithm1Shadow(),
     Shadow(),
-    Algorithm1WholeTrace(),
     CorrelatedWholeTrace(),
     EncryptedWholeTrace(),
     WholeTrace(),
@@ -61,8 +57,6 @@ _FROM_MESSAGES = (
     DescentStep(),
     TrackingStep(),
     Algorithm1AsPrinted(),
-    Algorithm1WholeTrace(),
-    Algorithm1Shadow(),
     Shadow(),
     Screen(),
 )

@@ -37,10 +37,8 @@ class Outgoing:
         return self.name, self.mean.shape[1:], self.per_link, self.readers
 
     def arrived(self, values: Array, **more: Any) -> "Message":
-        """The `Message` with these fields, made without its frozen constructor, which is slow."""
-        message = object.__new__(Message)
-        vars(message).update(vars(self), values=values, **more)
-        return message
+        """The `Message` with these fields."""
+        return Message(**vars(self), values=values, **more)
 
 
 @dataclass(frozen=True)

@@ -130,9 +130,9 @@ def _files_of(report: Report, mapper: Callable[..., Iterable[Any]]) -> dict[str,
 
 def _drawn(report: Report, shares: int, share: int) -> list[tuple[int, str, Picture]]:
     """Some of the figures, each with its place and its section. Only this loads matplotlib."""
-    from reports.figures.ahead import picture_of
+    from reports.figures.canvas import draw
     from reports.figures.gallery import gallery
 
     sections = gallery(report) | figures_of(report)
     every = list(enumerate((name, sketch) for name, own in sections.items() for sketch in own))
-    return [(place, name, picture_of(sketch)) for place, (name, sketch) in every[share::shares]]
+    return [(place, name, draw(sketch)) for place, (name, sketch) in every[share::shares]]

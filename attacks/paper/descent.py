@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import ClassVar, cast
 
 import numpy as np
 
 from attacks.attack import Attack, Guess, runs
-from attacks.neighbourhood import hears_neighbourhood
 from attacks.shadow.assuming import hears_target
-from attacks.shadow.attack import Shadow
 from attacks.view import View
 from mechanisms import DGD, DPDGD, Algorithm1, GradientTracking
 from mechanisms.arrays import Array
@@ -26,7 +24,7 @@ def _average(view: View, values: Array) -> Array:
     return np.asarray((weights.data[row, None] * heard).sum(axis=1))
 
 
-def algorithm1_steps(view: View) -> Iterator[tuple[int, Array, Array, Array]]:
+def _algorithm1_steps(view: View) -> Iterator[tuple[int, Array, Array, Array]]:
     """The target's k, z(k), z̄(k) and y(k), all of which follow from the messages."""
     beta = cast(Algorithm1, view.mechanism).beta
     y: Array = np.zeros(1)
@@ -47,7 +45,7 @@ class Algorithm1Step(Attack):
 
     def guess(self, view: View) -> Iterator[Guess | None]:
         step_size = cast(Algorithm1, view.mechanism).step_size
-        for (k, _, z_bar, y), (_, z_next, _, _) in pairwise(algorithm1_steps(view)):
+        for (k, _, z_bar, y), (_, z_next, _, _) in pairwise(_algorithm1_steps(view)):
             yield Guess(k, z_bar - z_next - step_size(k) * y)  # times α_k, which can underflow
 
 
@@ -59,24 +57,8 @@ class Algorithm1AsPrinted(Algorithm1Step):
 
     def guess(self, view: View) -> Iterator[Guess | None]:
         step_size = cast(Algorithm1, view.mechanism).step_size
-        for k, z, z_bar, y in algorithm1_steps(view):
+        for k, z, z_bar, y in _algorithm1_steps(view):
             yield Guess(k, np.stack([z, y, z_bar - z - step_size(k) * y], axis=-1))
-
-
-@dataclass(frozen=True)
-class Algorithm1Shadow(Algorithm1Step):
-    """What `Shadow` finds when it hears all that the target hears, up to its scale.
-
-    Its z(k+1) would be z̄(k) − α_k y(k), so the gap from that is the paper's own guess.
-    """
-
-    name: ClassVar[str] = "shadow"
-
-    def applies(self, view: View) -> bool:
-        return runs(view, Algorithm1) and hears_neighbourhood(view)
-
-    def guess(self, view: View) -> Iterator[Guess | None]:
-        return islice(super().guess(view), Shadow.horizon - 1)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,6 @@ class Measurements:
         fields, by_threat: Fields of the `Result`, and of each adversary's `Threat`.
         worst_pair, worst_observer: What to save as a counterexample, if a claim is refuted.
         counterexample: For a source that has no scenario, gives that file's text for a folder.
-        foreseen: Fields as they stand before the last stage. They serve only to draw ahead.
     """
 
     fields: dict[str, Any] = field(default_factory=dict)
@@ -33,7 +32,6 @@ class Measurements:
     worst_observer: Against = field(default_factory=Against)
     counterexample: Callable[[Path], str] | None = None
     caveats: list[str] = field(default_factory=list)
-    foreseen: dict[str, Any] = field(default_factory=dict)
 
 
 Procedure: TypeAlias = Callable[[Experiment, UnitStore, Measurements], Stages]

@@ -1,7 +1,7 @@
 """Eight floats that a kernel works on at once, which numba has no type for.
 
 They are LLVM's portable vectors, which it splits to fit whatever the processor has. No function
-here checks its indices. numba's cache does not watch this file, so clear it after a change.
+here checks its indices.
 """
 
 from collections.abc import Callable

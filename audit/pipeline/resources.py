@@ -29,9 +29,9 @@ def local_workers(experiments: Sequence[Experiment], jobs: int | None) -> int:
 
 
 def drawing_workers(experiments: Sequence[Experiment], jobs: int | None) -> int:
-    """How many other processes draw the figures. With one core, this one does."""
-    cores = _cores() if jobs is None else jobs
-    return min(cores, len(experiments)) if cores > 1 else 0
+    """How many other processes draw the figures. With one core or one row, this one does."""
+    count = min(_cores() if jobs is None else jobs, len(experiments))
+    return count if count > 1 else 0
 
 
 def takes_every_core(experiments: Sequence[Experiment], jobs: int | None, count: int) -> bool:

@@ -11,8 +11,7 @@ from typing import TypeAlias
 from audit.checks.check import Check, Measurements
 from audit.checks.registry import CHECKS, require_possible
 from audit.pipeline.assembly import assemble_report, assemble_result
-from audit.pipeline.drawing import drawing_helpers
-from audit.pipeline.previews import Previews
+from audit.pipeline.drawing import drawing_pool, map_on
 from audit.pipeline.resources import drawing_workers, local_workers, require_disk, takes_every_core
 from audit.planning.experiment import Experiment
 from audit.planning.plan import Plan
@@ -67,19 +66,19 @@ def execute(
         require_disk(plan.experiments, folder)
         count = min(drawing_workers(plan.experiments, jobs), _MOST_DRAWING) if out else 0
         shared = scheduler is None and takes_every_core(plan.experiments, jobs, count)
-        helpers = stack.enter_context(drawing_helpers(count, preload=not shared))
+        pool = stack.enter_context(drawing_pool(count))
         if shared:  # more processes would only take time and memory from these
-            start_workers = partial(LocalWorkers, count=count, pool=helpers.pool)
-        # With one experiment, the helper would be idle until the end.
-        ahead = Previews(plan, helpers).offer if count == 1 else lambda experiment, parts: None
+            start_workers = partial(LocalWorkers, count=count, pool=pool)
         try:
-            measure = partial(_measure, folder, ProgressCounter(progress), start_workers, ahead)
+            measure = partial(_measure, folder, ProgressCounter(progress), start_workers)
             results, texts = _results(plan, measure, out)
             command = command or shlex.join(["privaudit", "run", SAVED_SCENARIO])
             report = assemble_report(plan, results, command)
             show(report)
             if out:
-                write_report(report, out, beside=texts, mapper=helpers.mapper)
+                write_report(
+                    report, out, beside=texts, mapper=partial(map_on, pool) if pool else map
+                )
                 clear(folder)
         except BaseException as error:
             if out and not isinstance(error, InputError) and (kept := finished_units(folder)):
@@ -100,7 +99,6 @@ def _measure(
     folder: Path,
     counter: ProgressCounter,
     start_workers: _StartWorkers,
-    ahead: Callable[[Experiment, Sequence[Measurements]], None],
     experiments: Sequence[Experiment],
     checks: Sequence[Check],
 ) -> list[list[Measurements]]:
@@ -113,8 +111,7 @@ def _measure(
                 part = Measurements()
                 stages = partial(_stages, check, experiment, part)
                 jobs.append((Job(place, experiment.result.label, stages), part))
-    offer = partial(ahead, experiments[0], [part for _, part in jobs])
-    run_jobs([job for job, _ in jobs], folder, counter, partial(start_workers, experiments), offer)
+    run_jobs([job for job, _ in jobs], folder, counter, partial(start_workers, experiments))
     found: list[list[Measurements]] = [[] for _ in experiments]
     for job, part in jobs:
         if job.diverged:

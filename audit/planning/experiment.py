@@ -9,7 +9,7 @@ from attacks.attack import Attack
 from audit.planning.observers import Against
 from audit.replay.adjacency import Adjacency, GradientL1
 from audit.replay.replayer import Replayer
-from audit.scenarios.scenario import Scenario
+from audit.scenarios.scenario import Settings
 from audit.sources.simulation import Simulation
 from audit.sources.source import Source
 from mechanisms.problems.sensor_fusion import SensorFusion
@@ -35,7 +35,7 @@ class Experiment:
     """
 
     source: Source
-    scenario: Scenario
+    scenario: Settings
     result: Result
     target: int
     threats: dict[Adversary, Threat]

@@ -13,7 +13,7 @@ from audit.planning.plan import Plan, graph_of
 from audit.planning.threats import resolve_threat
 from audit.problems.networks import given_network, is_network_file, make_network
 from audit.problems.objects import name_and_object
-from audit.scenarios.scenario import Scenario
+from audit.scenarios.scenario import Settings
 from audit.scenarios.trace_spec import TraceSpec, parse_trace_spec
 from audit.sources.logs.logged_runs import LoggedRuns
 from audit.sources.logs.observing import links_of
@@ -76,15 +76,13 @@ def plan_log(settings: Mapping[str, Any]) -> Plan:
         seed=spec.seed,
         width=network.size * log.numbers.shape[1],
     )
-    # A log names no mechanism and its sizes are facts, so the rules for a scenario do not apply.
-    scenario = Scenario.model_construct(
+    scenario = Settings(
         title="Audit of a message log",
         checks=["leakage"] * bool(truth) + ["epsilon"] * bool(adjacent),
         trials=len(log.trials),
         iterations=len(numbers),
         seed=spec.seed,
         confidence=spec.confidence,
-        mechanisms=[],
     )
     experiment = Experiment(
         source,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from audit.planning.experiment import Experiment
 from audit.problems.loaded import Length
-from audit.scenarios.scenario import Scenario
+from audit.scenarios.scenario import Scenario, Settings
 from mechanisms.networks.network import Network
 from reports.results import Graph, Report
 
@@ -29,7 +29,7 @@ class Plan:
     folder: Path = Path()
 
     @property
-    def scenario(self) -> Scenario:
+    def scenario(self) -> Settings:
         """All its experiments share one."""
         return self.experiments[0].scenario
 

@@ -15,7 +15,7 @@ from audit.planning.plan import Plan, graph_of
 from audit.planning.saving import path_from
 from audit.scenarios.files import read_scenario
 from audit.scenarios.program_spec import parse_program_spec
-from audit.scenarios.scenario import Scenario
+from audit.scenarios.scenario import Settings
 from audit.sources.program import Program
 from mechanisms.errors import InputError
 from reports.results import Result
@@ -47,14 +47,13 @@ def plan_program(settings: Mapping[str, Any], folder: Path = Path()) -> Plan:
         function, pairs, around, spec, home, trials=1, iterations=1, seed=spec.seed, width=1
     )
     label = home[1] if home else _name_of(function)
-    scenario = Scenario.model_construct(
+    scenario = Settings(
         title="Is the claimed ε true?",
         checks=["epsilon"],
         trials=1,
         iterations=1,
         seed=spec.seed,
         confidence=spec.confidence,
-        mechanisms=[],
     )
     result = Result(
         mechanism="program", label=label, parameters={}, claimed_epsilon=source.claim().epsilon

@@ -74,7 +74,6 @@ def run_jobs(
     folder: Path,
     counter: ProgressCounter,
     start_workers: Callable[[], Workers],
-    after_unit: Callable[[], None] = lambda: None,
 ) -> None:
     """Take every job to its end. Earlier jobs get free workers first, so few are open at once."""
     started = [_RunningJob(job, folder, counter) for job in jobs]
@@ -92,4 +91,3 @@ def run_jobs(
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 each, unit = running.pop(future)
                 each.finish(unit, workers.result(future))
-                after_unit()

@@ -146,16 +146,16 @@ class MechanismSpec(Strict):
     clip: bool | None = None
 
 
-class Scenario(Strict):
-    """See docs/scenarios.md for the meaning of each key."""
+class Settings(Strict):
+    """What is asked of an audit. That of a log or a program has these, and no mechanisms."""
 
     format: Literal[1, 2] = 1
     title: str = "Privacy audit"
     notes: list[str] = []
     seed: int = Field(default=0, ge=0, lt=2**63)
-    trials: int = Field(default=2000, ge=1, le=10_000_000)
+    trials: int = 2000
     attack_trials: int = Field(default=10_000, ge=10, le=100_000_000)
-    iterations: int = Field(default=200, ge=1, le=1_000_000)
+    iterations: int = 200
     delta: float = Field(default=0.01, ge=1e-30, le=1e30)
     adjacency: str | None = None
     confidence: float = Field(default=0.95, ge=0.5, lt=1)
@@ -179,12 +179,19 @@ class Scenario(Strict):
     images: ImageSpec | None = None
     adversaries: list[AdversarySpec] | None = Field(default=DEFAULT_ADVERSARIES, min_length=1)
     pairs: list[Pair] = []
-    mechanisms: list[MechanismSpec] = Field(min_length=1)
 
     @property
     def names_observers(self) -> bool:
         """Whether claims are judged against its adversaries and its target."""
         return self.format > 1 and "leakage" not in self.checks
+
+
+class Scenario(Settings):
+    """See docs/scenarios.md for the meaning of each key."""
+
+    trials: int = Field(default=2000, ge=1, le=10_000_000)
+    iterations: int = Field(default=200, ge=1, le=1_000_000)
+    mechanisms: list[MechanismSpec] = Field(min_length=1)
 
     @field_validator("adjacency")
     @classmethod

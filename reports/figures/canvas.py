@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from reports.figures.fonts import WHOLE, font_for
 from reports.figures.sketch import Picture, Sketch
 from reports.wording import number, printable
 
@@ -35,7 +34,7 @@ _STYLE: dict[Any, Any] = {
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "savefig.dpi": 100,
-    "font.sans-serif": [WHOLE],
+    "font.sans-serif": ["DejaVu Sans"],
     "grid.color": "#e6e6e6",
     "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
     "text.usetex": False,
@@ -63,8 +62,7 @@ def draw(sketch: Sketch) -> Picture:
         figure.savefig(
             svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
-        with matplotlib.rc_context({"font.sans-serif": [font_for(svg.getvalue().decode())]}):
-            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return Picture(name, title, caption, svg.getvalue(), pdf.getvalue())
 
 

@@ -1,12 +1,13 @@
 import csv
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
-from audit.pipeline.drawing import drawing_helpers
+from audit.pipeline.drawing import drawing_pool, map_on
 from reports import Report, ReportError, read_report, write_report
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "report-1.json"
@@ -136,9 +137,8 @@ def test_render_draws_the_same_page_from_the_json_alone(small, cli, tmp_path):
 def test_figures_drawn_by_helpers_give_the_same_files(small, tmp_path):
     write_report(small, tmp_path)
     alone = contents(tmp_path)
-    with drawing_helpers(1) as helpers:
-        helpers.draw_ahead(small)
-        write_report(small, tmp_path, mapper=helpers.mapper)
+    with drawing_pool(1) as pool:
+        write_report(small, tmp_path, mapper=partial(map_on, pool))
     assert contents(tmp_path) == alone
 
 

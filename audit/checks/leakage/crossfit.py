@@ -1,9 +1,8 @@
 """Turns features into estimates, each made by a model that never saw that trial's secret."""
 
 import numpy as np
-from scipy.linalg import qr
-from scipy.linalg.lapack import dormqr
 
+from audit.estimators.threads import one_thread
 from mechanisms.arrays import Array
 
 _BOOSTED_COORDINATES = 3
@@ -13,65 +12,67 @@ _PENALTY = 1e-14
 """It only keeps exactly collinear features from blowing up."""
 
 
-class _Ridge:
-    """Least squares on a centred table, by the SVD of its R. Forming its Q would take longer."""
+def cross_fitted(features: Array, secret: Array) -> list[Array]:
+    """Estimates from least squares, and from boosted trees on what that leaves.
 
-    def __init__(self, table: Array) -> None:
-        centred = table - table.mean(axis=0)
-        (reflectors, self._scales), triangle = qr(centred, True, mode="raw", check_finite=False)
-        self._reflectors = reflectors[:, : len(triangle)]
-        self._left, self._sizes, self._axes = np.linalg.svd(triangle, full_matrices=False)
-
-    def weights(self, centred: Array) -> Array:
-        turned = dormqr("L", "T", self._reflectors, self._scales, centred, 64 * centred.shape[1])[0]
-        shrinking = self._sizes / (self._sizes**2 + _PENALTY)
-        along = self._left.T @ turned[: len(self._left)]
-        return np.asarray(self._axes.T @ (shrinking[:, None] * along))
-
-
-class CrossFit:
-    """Features made ready for any secret of this many dimensions.
-
-    Those shaped (trials, dimension, width) get one model for all coordinates.
+    Features shaped (trials, dimension, width) get one model for all coordinates.
     """
+    trials, dimension = secret.shape
+    pooled = features.ndim == 3 and features.shape[1] == dimension
+    table = features.reshape(trials * dimension if pooled else trials, -1)
+    table = np.asfortranarray(table[:, table.max(axis=0) > table.min(axis=0)])
+    if not table.size:
+        return [np.zeros_like(secret)]
+    table -= table.mean(axis=0)
+    table /= np.abs(table).max(axis=0)
+    middle = trials // 2 * (len(table) // trials)  # between two trials, never inside one
+    first, second, wanted = slice(middle), slice(middle, None), secret.reshape(len(table), -1)
+    with one_thread():
+        halves = [
+            _predicted(table[known], wanted[known], table[fresh])
+            for known, fresh in ((second, first), (first, second))
+        ]
+    return [np.vstack(parts).reshape(secret.shape) for parts in zip(*halves, strict=True)]
 
-    def __init__(self, features: Array, dimension: int) -> None:
-        trials = len(features)
-        pooled = features.ndim == 3 and features.shape[1] == dimension
-        table = features.reshape(trials * dimension if pooled else trials, -1)
-        table = np.asfortranarray(table[:, table.max(axis=0) > table.min(axis=0)])
-        table -= table.mean(axis=0)
-        table /= np.abs(table).max(axis=0)
-        middle = trials // 2 * (len(table) // trials)  # between two trials, never inside one
-        self._table, self._halves = table, (slice(middle), slice(middle, None))
-        self._fits = [_Ridge(table[half]) for half in self._halves if table.size]
 
-    def predictions(self, secret: Array) -> list[Array]:
-        """From least squares, and from boosted trees on what that leaves."""
-        if not self._table.size:
-            return [np.zeros_like(secret)]
-        wanted = secret.reshape(len(self._table), -1)
-        halves = [self._predict(known, wanted[self._halves[known]]) for known in (1, 0)]
-        return [np.vstack(parts).reshape(secret.shape) for parts in zip(*halves, strict=True)]
+def _predicted(table: Array, secret: Array, fresh: Array) -> tuple[Array, Array]:
+    from sklearn.linear_model import Ridge  # scikit-learn is slow to load
 
-    def _predict(self, known: int, secret: Array) -> tuple[Array, Array]:
-        from audit.checks.leakage.boosting import boosted  # numba is slow to load
+    ridge = Ridge(_PENALTY, solver="svd").fit(table, secret)
+    fitted, linear = (ridge.predict(rows).reshape(len(rows), -1) for rows in (table, fresh))
+    better = linear.copy()
+    for axis in range(min(secret.shape[1], _BOOSTED_COORDINATES)):
+        left = secret[:, axis] - fitted[:, axis]
+        if left.std() <= 1e-6 * secret[:, axis].std():
+            continue
+        chosen = _most_telling(table, secret[:, axis])
+        inputs = np.column_stack([table[:, chosen], fitted[:, axis]])[:_BOOSTED_ROWS]
+        others = np.column_stack([fresh[:, chosen], linear[:, axis]])
+        better[:, axis] += _boosted(inputs, left[:_BOOSTED_ROWS], others)
+    return linear, better
 
-        table, fresh = self._table[self._halves[known]], self._table[self._halves[1 - known]]
-        middle = secret.mean(axis=0)
-        weights = self._fits[known].weights(secret - middle)
-        intercept = middle - table.mean(axis=0) @ weights
-        fitted, linear = table @ weights + intercept, fresh @ weights + intercept
-        better = linear.copy()
-        for axis in range(min(secret.shape[1], _BOOSTED_COORDINATES)):
-            left = secret[:, axis] - fitted[:, axis]
-            if left.std() <= 1e-6 * secret[:, axis].std():
-                continue
-            chosen = _most_telling(table, secret[:, axis])
-            inputs = np.column_stack([table[:, chosen], fitted[:, axis]])[:_BOOSTED_ROWS]
-            others = np.column_stack([fresh[:, chosen], linear[:, axis]])
-            better[:, axis] += boosted(inputs, left[:_BOOSTED_ROWS], others)
-        return linear, better
+
+def _boosted(table: Array, wanted: Array, fresh: Array) -> Array:
+    """The trees work in single precision, so they are given a target of size 1."""
+    import os
+
+    if os.environ.get("OWN_TREES"):
+        from audit.checks.leakage.boosting import boosted
+
+        return boosted(table, wanted, fresh)
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    trees = HistGradientBoostingRegressor(
+        max_iter=16,
+        learning_rate=0.3,
+        max_leaf_nodes=10,
+        max_bins=63,
+        min_samples_leaf=max(min(20, len(table) // 4), 1),
+        early_stopping=False,
+        random_state=0,
+    )
+    size = wanted.std()
+    return np.asarray(size * trees.fit(table, wanted / size).predict(fresh))
 
 
 def _most_telling(table: Array, secret: Array) -> np.ndarray:

@@ -5,16 +5,15 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from attacks.adversary import Adversary
-from audit.checks.leakage.crossfit import CrossFit
+from audit.checks.leakage.crossfit import cross_fitted
 from audit.checks.leakage.screening import Candidate, screen
 from audit.estimators.directions import relative_error
 from audit.estimators.m_nmi import Curve, LeakageEstimator
-from audit.estimators.recent import Recent
 from audit.estimators.total import most_information, total_information
 from mechanisms.arrays import Array, is_short
 from reports.results import Leakage, SecretKind, Series, TotalBound
@@ -86,7 +85,6 @@ class Scorer(GuessCollector):
     ) -> None:
         super().__init__(model, secrets)
         self._estimator = estimator
-        self._fits = Recent[CrossFit](1)  # the same features come for each secret in turn
         self.curves: dict[tuple[str, SecretKind], Curve] = defaultdict(Curve)
 
     def score(self, attempt: Attempt) -> None:
@@ -100,8 +98,7 @@ class Scorer(GuessCollector):
         elif attempt.layout is not None:
             self._screen(self.curves[key], attempt, attempt.layout[0])
         elif attempt.learn:
-            fit = self._fits.get(partial(CrossFit, dimension=secret.shape[1]), guess)
-            for values in fit.predictions(secret):
+            for values in cross_fitted(guess, secret):
                 self.curves[key].add(self._estimator, k, secret, values)
         else:
             self.curves[key].add(self._estimator, k, secret, guess)

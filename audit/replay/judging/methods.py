@@ -48,7 +48,7 @@ def judge(replayer: Replayer, question: Question, search: Search | None = None) 
         judged = worst_of([question.search(replayer, search)], question)
     else:
         try:
-            judged = _with_model(replayer, question, search)
+            judged = _with_model(replayer, question)
         except UnmodelledError as error:
             brief = replace(question, adapt=question.adapt and question.claimed is not None)
             judged = _without_figure(brief.search(replayer, search), question, error.doubt)
@@ -56,7 +56,7 @@ def judge(replayer: Replayer, question: Question, search: Search | None = None) 
     return _bounded_by_eavesdropping(replayer, question, judged)
 
 
-def _with_model(plain: Replayer, question: Question, begun: Search | None) -> Judgement:
+def _with_model(plain: Replayer, question: Question) -> Judgement:
     """A hidden draw that is not noise is shown to the observer, which gives an upper bound."""
     if question.claimed is None and (start := start_of(plain)):
         _require_shown_draws(start, question)
@@ -69,7 +69,7 @@ def _with_model(plain: Replayer, question: Question, begun: Search | None) -> Ju
         raise UnmodelledError("own-draws", hidden)
     if hidden and question.claimed is None and not is_idle(model, question.pairs[0]):
         raise UnmodelledError("own-draws", hidden)  # only a claim has a use for an upper bound
-    first = over_costs(plain, question.search(model, begun and begun.if_blind(model)), question)
+    first = over_costs(plain, question.search(model), question)
     judged = over_choices(plain, question, first)
     bound = [judged.worst.epsilon, *(doubt.figure for doubt in judged.worst.doubts)]
     if hidden is None or (judged is first and is_idle(model, judged.worst.pair)):

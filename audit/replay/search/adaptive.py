@@ -138,22 +138,6 @@ class Search:
         part.given = [found for found in self.given if kept(found.pair)] or part.replayed[:1]
         return part if part.replayed else None
 
-    def if_blind(self, modelled: Replayer) -> "Search | None":
-        """The same pairs as a search on a model of the noise, if the observer saw nothing of them.
-
-        Noise that reaches no observer changes none of their losses, so they are not run again.
-        """
-        ledgers = [found.ledger for found in self.replayed]
-        ledgers += [self.response.ledger] if self.response else []
-        seen = any(each.anything_observed or each.forked or each.diverged for each in ledgers)
-        alike = modelled.iterations == self.iterations and not (self.adapted or self.failure)
-        if seen or not alike or not modelled.has_empty_view:
-            return None
-        moved = copy(self)
-        moved.replayer = replace(modelled, roundoff=self.replayer.roundoff)
-        moved.replayed, moved._confirmed = list(self.replayed), {}
-        return moved
-
     def size_of(self, pair: Pair) -> float:
         """The largest entry of the gradient that a pair gives its costs, in units of δ."""
         return max(map(abs, [*(pair.gradient or ()), pair.size or 0.0])) / self.setting.delta

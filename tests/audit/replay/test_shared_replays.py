@@ -10,7 +10,6 @@ import pytest
 import audit
 from audit.checks import claims as checking
 from audit.checks.epsilon import observers
-from audit.replay.search.adaptive import Search
 from cases import claims
 from mechanisms import Gaussian, Homomorphic, Laplace, Mechanism
 
@@ -144,16 +143,10 @@ class LinksBySign(Sealed):
 @pytest.mark.parametrize(
     "mechanism", [Sealed(), AlarmsWhenSteep(), LogsAtTheEnd(), LogsOnARareDraw(), LinksBySign()]
 )
-def test_a_blind_observer_s_pairs_are_replayed_once_with_the_same_outcome(monkeypatch, mechanism):
-    def outcome():
-        settings = {"iterations": 30, "dimension": 1, "attack_trials": 50, "jobs": 1}
-        found = audit.verify(mechanism, **settings).results[0].epsilon
-        return found.replay, [doubt.cause for doubt in found.doubts]
-
-    quick = outcome()
-    monkeypatch.setattr(Search, "if_blind", lambda *_: None)
-    assert quick == outcome()
-    assert (quick == (0, [])) == (type(mechanism) is Sealed)
+def test_an_observer_who_reads_no_message_has_no_loss_only_if_nothing_else_shows(mechanism):
+    settings = {"iterations": 30, "dimension": 1, "attack_trials": 50, "jobs": 1}
+    found = audit.verify(mechanism, **settings).results[0].epsilon
+    assert ((found.replay, found.doubts) == (0, [])) == (type(mechanism) is Sealed)
 
 
 @pytest.mark.slow
