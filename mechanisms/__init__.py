@@ -25,9 +25,10 @@ from mechanisms.algorithms.state_decomposition import StateDecomposition
 from mechanisms.algorithms.subspace_perturbation import SubspacePerturbation
 from mechanisms.algorithms.weakening_factors import WeakeningFactors
 from mechanisms.algorithms.zero_sum import ZeroSum
+from mechanisms.draws.laws.gaussian import Gaussian
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.errors import InputError
 from mechanisms.mechanism import Claim, Mechanism
-from mechanisms.noise import Gaussian, Laplace
 from mechanisms.run import Run
 
 __all__ = [

@@ -1,8 +1,9 @@
 """Noise that a mechanism declares, so that the density of each message is known."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,32 +28,33 @@ class Noise(ABC):
         """The log density at scale 1."""
 
 
-class Laplace(Noise):
-    """Laplace noise, with density exp(−|ξ|/scale) / (2·scale)."""
+class Parameters(NamedTuple):
+    """A draw is loc + scale · ξ. These are also the arguments of NumPy's `normal`, in its order."""
 
-    unit_variance = 2.0
+    loc: Any = 0.0
+    scale: Any = 1.0
+    size: Any = None
+
+
+class Law(Noise):
+    """Noise whose loss can be computed. Its density must be symmetric and log-concave.
+
+    Attributes:
+        samplers: The methods of NumPy's generators that draw it, each with a reader of their
+            arguments.
+        furthest: About the largest unit draw that a sampler can make from 53 random bits.
+        pure: Whether the slope of its log density tends to 1, so that a shift of a scales has a
+            pure ε of a. Otherwise a shift has no pure ε.
+        bounded: Whether it has no draws beyond `furthest`.
+    """
+
+    name: ClassVar[str]
+    samplers: ClassVar[Mapping[str, Callable[..., Parameters]]]
+    furthest: ClassVar[float]
+    pure: ClassVar[bool] = False
+    bounded: ClassVar[bool] = False
 
     @staticmethod
-    def draw_unit(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        # The difference of two exponentials is Laplace, and faster to draw than rng.laplace.
-        draws = rng.standard_exponential(shape)
-        draws -= rng.standard_exponential(shape)
-        return draws
-
-    @staticmethod
-    def unit_log_density(value: Array) -> Array:
-        return -np.abs(value) - float(np.log(2))
-
-
-class Gaussian(Noise):
-    """Gaussian noise whose standard deviation is `scale`."""
-
-    unit_variance = 1.0
-
-    @staticmethod
-    def draw_unit(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return rng.standard_normal(shape)
-
-    @staticmethod
-    def unit_log_density(value: Array) -> Array:
-        return -0.5 * (value * value + float(np.log(2 * np.pi)))
+    @abstractmethod
+    def unit_log_tail(value: Array) -> Array:
+        """The log of the probability of a unit draw above `value`, which is 0 or more."""

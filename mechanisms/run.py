@@ -7,17 +7,16 @@ from typing import TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.arrays import Array, Integers, Mask, trials_innermost
-from mechanisms.checking import checked, checked_noise
+from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.encryption import functional
 from mechanisms.encryption.aes import OVERHEAD, LinkKeys
 from mechanisms.encryption.sealed import Encryption, Keyring, Sealed
 from mechanisms.errors import InputError
 from mechanisms.networks.network import Network
 from mechanisms.noise import Noise
-from mechanisms.problems import proximal
 from mechanisms.problems.records import Records, capacity, supposed_records
 from mechanisms.trace import Evaluation, Message, Outgoing, Readers
+from mechanisms.values import Values
 
 Channel: TypeAlias = Callable[[Outgoing], Array]
 """Decides what arrives: the mean plus fresh noise, or a value that a replay has fixed."""
@@ -26,7 +25,7 @@ _MOST_RECORD_ENTRIES = 400_000_000
 
 
 @dataclass
-class Log:
+class Journal:
     """What a run has done since its last yield.
 
     Attributes:
@@ -70,15 +69,17 @@ class Run:
         rng: np.random.Generator,
         gradient: Callable[[Array], Array],
         channel: Channel,
-        log: Log,
+        log: Journal,
         encryption: Encryption | None,
         write_back: bool = False,
         records: int = 1,
         batches: Records | None = None,
+        values: Values | None = None,
     ) -> None:
+        self._values = values or Values()
         self.records = records
         self._batches = batches or supposed_records(gradient, every=False)
-        self.start = trials_innermost(start)
+        self.start = self._values.start(start)
         self.delta = delta
         self.network = network
         self.rng = rng
@@ -91,7 +92,6 @@ class Run:
         self._write_back = write_back
         self._keyrings: dict[int, Keyring] = {}
         self._link_keys: LinkKeys | None = None
-        self._inverter = proximal.Inverter()
         self._aggregators = functional.Aggregators(network)
 
     def gradient(self, x: Array) -> Array:
@@ -130,8 +130,7 @@ class Run:
         `weight` is a number, or shaped (agents, 1). It counts as one gradient, taken at the answer.
         """
         pull = self._agents_values("the linear term", linear)
-        weights = np.asarray(weight, dtype=np.float64)
-        x = proximal.minimize(self._gradient, pull, weights, self._inverter)
+        x = self._values.minimize(self._gradient, pull, np.asarray(weight))
         self.gradient(x)
         return x
 
@@ -184,9 +183,7 @@ class Run:
 
         That is what inner-product functional encryption gives. An eavesdropper learns nothing.
         """
-        network, shape = self.network, (self._shape[0], self.network.size, None)
-        self._log.note_precision(values)
-        own = checked(f"message {name!r}", values, shape, "trials, agents, width", self._log.lost)
+        network, own = self.network, self._outgoing(name, values, None).mean
         outgoing = self._outgoing(f"{name}, encrypted", own[:, network.senders], None, "sender")
         terms = outgoing.arrived(self._channel(outgoing), cipher="ideal")
         if self._is_timed and (size := self._aggregators.run(own)):
@@ -197,7 +194,7 @@ class Run:
         outgoing = self._outgoing(name, sums[:, network.receivers], None, "aggregator")
         arrived = self._transmit(outgoing, None)
         inward = network.reverse[np.searchsorted(network.senders, np.arange(network.size))]
-        return network.self_weights[:, None] * own + arrived[:, inward]
+        return network.self_weighted(own) + arrived[:, inward]
 
     def keep(self, name: str, values: Array) -> None:
         """Record a value for each link that its sender knows and does not send.
@@ -218,7 +215,8 @@ class Run:
         outgoing = self._outgoing(name, integers, None, "sender")
         if key_bits not in self._keyrings:
             self._keyrings[key_bits] = Keyring(self.network, key_bits, self._encryption)
-        sealed = self._keyrings[key_bits].seal(self._channel(outgoing).astype(np.int64), slot_bits)
+        plain = self._values.cast(self._channel(outgoing), np.int64)
+        sealed = self._keyrings[key_bits].seal(plain, slot_bits)
         self._log_sealed(outgoing, sealed.plain, sealed, slice(None))
         return sealed
 
@@ -230,7 +228,7 @@ class Run:
         fresh = sealed.rerandomized()
         back = self.network.reverse
         outgoing = self._outgoing(name, fresh.decrypt()[:, back], None, "receiver")
-        arrived = self._channel(outgoing).astype(np.int64)
+        arrived: Integers = self._values.cast(self._channel(outgoing), np.int64)
         self._log_sealed(outgoing, arrived, fresh, back)
         return arrived[:, back]
 
@@ -249,14 +247,16 @@ class Run:
         return self._link_keys.carry(message.name, arrived, message.links)
 
     def _agents_values(self, what: str, values: ArrayLike) -> Array:
-        return checked(what, values, self._shape, "trials, agents, dimension", self._log.lost)
+        return self._values.checked(
+            what, values, self._shape, "trials, agents, dimension", self._log.lost
+        )
 
     def _log_sealed(
         self, outgoing: Outgoing, plain: Integers, sealed: Sealed, order: slice | Integers
     ) -> None:
         fractions = sealed.fractions()
         message = outgoing.arrived(
-            plain.astype(np.float64),
+            self._values.cast(plain, np.float64),
             entry_bytes=sealed.row_bytes / plain.shape[2],
             cipher="Paillier",
             key_bits=sealed.keyring.key_bits,
@@ -273,9 +273,9 @@ class Run:
         per_link = link_readers is not None
         rows = len(self.network.senders) if per_link else self.network.size
         axes = f"trials, {'links' if per_link else 'agents'}, width"
-        lost = self._log.lost
-        mean = checked(f"message {name!r}", values, (self._shape[0], rows, None), axes, lost)
-        declared = None if noise is None else checked_noise(name, noise, mean.shape, lost)
+        shape, lost = (self._shape[0], rows, None), self._log.lost
+        mean = self._values.checked(f"message {name!r}", values, shape, axes, lost)
+        declared = None if noise is None else self._values.noise(name, noise, mean.shape, lost)
         if declared is not None and self._noise_factor != 1:
             declared = replace(declared, scale=self._noise_factor * declared.scale)
         return Outgoing(name, mean, declared, per_link, link_readers or "anyone")

@@ -1,29 +1,34 @@
 """Drives a mechanism's generator, and turns what it does into a trace."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from inspect import signature
 from types import GeneratorType
-from typing import Literal, TypeAlias, cast
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from mechanisms.arrays import Array
-from mechanisms.checking import checked
+from mechanisms.draws import from_numpy
+from mechanisms.draws.declared import noisy_channel
+from mechanisms.draws.handlers import scaling
+from mechanisms.draws.own_stream import OwnStream
+from mechanisms.draws.patching import Patch
+from mechanisms.draws.references import references
+from mechanisms.draws.site import Handler, Handling
 from mechanisms.encryption.sealed import Encryption
 from mechanisms.errors import DivergedError, EndedError, InputError, blame
-from mechanisms.generators import ScaledGenerator
 from mechanisms.mechanism import Claim, Mechanism
 from mechanisms.networks.network import Network
 from mechanisms.problems.problem import Costs, Problem
 from mechanisms.problems.records import Records, sampled_records, supposed_records
 from mechanisms.problems.sensor_fusion import SensorFusion
 from mechanisms.randomness import stream
-from mechanisms.routing import Routing
-from mechanisms.run import Channel, Log, Run
-from mechanisms.trace import Evaluation, Message, Outgoing, Step
+from mechanisms.run import Channel, Journal, Run
+from mechanisms.trace import Evaluation, Message, Step
+from mechanisms.values import Values
 
-Secret: TypeAlias = Literal["gradient", "records", "start"]
+Protected: TypeAlias = Literal["gradient", "records", "start"]
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Setting:
     """The public facts of a run: the network, the distribution of costs, and δ.
 
     Attributes:
-        noise_factor: Multiplies the scale of all declared noise, and of normal and Laplace draws.
+        noise_factor: Multiplies the scale of all declared noise, and of the noise that it draws.
         secret: What the gradient that a replay chooses stands for: the cost, each of its records,
             or the start. In the last case it is taken at zero, and the costs are public.
         records: How many records an agent has in a replay, if not as many as in the problem.
@@ -41,7 +46,7 @@ class Setting:
     problem: Problem
     delta: float
     noise_factor: float = 1.0
-    secret: Secret = "gradient"
+    secret: Protected = "gradient"
     records: int | None = None
 
     @property
@@ -69,7 +74,11 @@ class Setting:
 
 
 class Process:
-    """One mechanism running on one batch of trials. `advance` runs the next iteration."""
+    """One mechanism running on one batch of trials. `advance` runs the next iteration.
+
+    The mechanism's own draws pass through `handlers`, and then come from `rng`. So does declared
+    noise, if the channel draws it from `rng` too.
+    """
 
     def __init__(
         self,
@@ -83,16 +92,21 @@ class Process:
         encryption: Encryption | None = None,
         write_back: bool = False,
         batches: Records | None = None,
+        handlers: Sequence[Handler] = (),
+        values: Values | None = None,
     ) -> None:
         self.iteration = 0
-        self.log = Log()
+        self.log = Journal()
         self._shape = start.shape
         self._rng = rng
         self._unused = _position(rng)
+        self._mechanism, self._values = mechanism, values or Values()
+        self._patch = Patch(from_numpy.SAMPLERS, references(mechanism))
+        variables = [*self._patch.variables, *getattr(mechanism, "__dict__", {}).values()]
+        self.stream = OwnStream(rng, variables, len(start), setting.network)
         if setting.noise_factor != 1:
-            rng = ScaledGenerator(rng, setting.noise_factor)
-        self.routing = Routing(mechanism, rng)
-        self._mechanism = self.routing.mechanism
+            handlers = [scaling(setting.noise_factor), *handlers]
+        self._handling = Handling(self.stream, *handlers)
         self._secret_start = gradient if setting.secret == "start" else None
         if self._secret_start:
             public = setting.draw(0, 1)[0].take(np.zeros(len(start), dtype=np.int64))
@@ -110,6 +124,7 @@ class Process:
             write_back=write_back,
             records=setting.record_count,
             batches=batches or supposed_records(gradient, setting.secret == "records"),
+            values=self._values,
         )
         self._states: Iterator[Array] | None = None
         self._yielded_at: tuple[str, int] | None = None
@@ -138,7 +153,9 @@ class Process:
             yielded = self._resume()
             self.log.note_precision(yielded)
             try:
-                state = checked("the state yielded", yielded, self._shape, _AXES, self.log.lost)
+                state = self._values.checked(
+                    "the state yielded", yielded, self._shape, _AXES, self.log.lost
+                )
             except (TypeError, ValueError) as error:
                 raise InputError(f"{self._last_yield}: {error}") from None
         except DivergedError as error:
@@ -161,7 +178,7 @@ class Process:
     @np.errstate(all="ignore")  # NaN and overflow are reported where they are sent
     def _resume(self) -> Array:
         try:
-            with self.routing:
+            with self._patch, self._handling:
                 states = self._states = self._started() if self._states is None else self._states
                 state = next(states)
         except StopIteration:
@@ -178,10 +195,10 @@ class Process:
         return state
 
     def _started(self) -> Iterator[Array]:
-        states = self._mechanism.iterate(self._run)
+        states: object = self._mechanism.iterate(self._run)
         if not isinstance(states, Iterator):
             raise InputError("iterate must be a generator: end each iteration with yield x")
-        return cast(Iterator[Array], states)
+        return states
 
     @property
     def _last_yield(self) -> str:
@@ -199,21 +216,6 @@ _AXES = "trials, agents, dimension"
 def _position(rng: np.random.Generator) -> object:
     spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
     return rng.bit_generator.state, spawned
-
-
-def noisy_channel(rng: np.random.Generator) -> Channel:
-    """The real channel: it adds the declared noise."""
-
-    def deliver(message: Outgoing) -> Array:
-        if message.noise is None:
-            return message.mean
-        trials, rows, width = message.mean.shape
-        draws = message.noise.draw_unit(rng, (rows, width, trials)).transpose(2, 0, 1)
-        draws *= message.noise.scale
-        draws += message.mean
-        return draws
-
-    return deliver
 
 
 def launch(

@@ -6,11 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from attacks.shadow.noiseless import NoiselessGenerator
+from attacks.shadow.noiseless import noiseless
 from attacks.view import Observation, ObservedMessage
 from mechanisms.arrays import Array
+from mechanisms.draws.declared import noisy_channel
 from mechanisms.mechanism import Mechanism
-from mechanisms.simulation import Process, Setting, noisy_channel
+from mechanisms.simulation import Process, Setting
 from mechanisms.trace import Message, Outgoing, Step
 
 Followed: TypeAlias = tuple[Step, list[tuple[ObservedMessage, Message]]]
@@ -40,7 +41,8 @@ class ShadowRun:
             start=start,
             gradient=gradient,
             channel=self._deliver,
-            rng=rng or NoiselessGenerator(),
+            rng=rng or np.random.Generator(np.random.PCG64(0)),
+            handlers=() if rng else [noiseless],
         )
 
     def follow(self, observation: Observation) -> Followed:

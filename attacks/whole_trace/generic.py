@@ -13,7 +13,7 @@ from attacks.shadow.run import Followed, ShadowRun
 from attacks.view import Observation, View
 from attacks.whole_trace.fit import AffineFit
 from mechanisms.arrays import Array
-from mechanisms.noise import Laplace
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.randomness import stream
 
 

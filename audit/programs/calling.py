@@ -3,6 +3,7 @@
 import copy
 import logging
 import os
+import random
 import sys
 import time
 import warnings
@@ -13,10 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from audit.programs.interception.dealers import Dealer
-from audit.programs.interception.patching import Interception, dealing
-from audit.programs.state import references
+from audit.programs.dealing import Dealer
 from audit.programs.views import View, failure, view_of
+from mechanisms.draws import from_numpy, from_standard_library
+from mechanisms.draws.patching import Patch
+from mechanisms.draws.references import references
+from mechanisms.draws.site import Handling
 from mechanisms.errors import InputError
 
 _SECONDS_BETWEEN_LINES = 5.0
@@ -41,14 +44,20 @@ class Caller:
         self.function, self.most_calls, self.most_seconds = function, calls, seconds
         self.calls, self.quickest, self.stage = 0, float("inf"), "measuring the noise"
         self._started = self._shown = time.monotonic()
-        self._screen, self._interception = sys.stderr, Interception(function)
+        self._screen, self._undo, self._has_torch = sys.stderr, ExitStack(), False
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        """Intercepts draws, and silences what thousands of calls would print or log."""
-        with ExitStack() as stack:
-            nowhere = stack.enter_context(Path(os.devnull).open("w", encoding="utf-8"))
-            stack.enter_context(self._interception)
+        """Intercepts draws, and silences what thousands of calls would print or log.
+
+        On leaving, the global generators of NumPy, `random` and torch are as they were found.
+        """
+        with Path(os.devnull).open("w", encoding="utf-8") as nowhere, self._undo as stack:
+            stack.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002
+            stack.callback(random.setstate, random.getstate())
+            samplers = [*from_numpy.SAMPLERS, *from_standard_library.SAMPLERS]
+            stack.enter_context(Patch(samplers, references(self.function)))
+            self.loaded_torch()
             stack.enter_context(redirect_stdout(nowhere))
             stack.enter_context(redirect_stderr(nowhere))
             stack.enter_context(warnings.catch_warnings(action="ignore"))
@@ -78,7 +87,14 @@ class Caller:
 
     def loaded_torch(self) -> bool:
         """Whether the last call was the first to load torch, whose draws it then made unseen."""
-        return self._interception.cover_torch()
+        if self._has_torch or not (torch := sys.modules.get("torch")):
+            return False
+        from mechanisms.draws import from_torch
+
+        self._has_torch = True
+        self._undo.callback(torch.set_rng_state, torch.get_rng_state())
+        self._undo.enter_context(Patch(from_torch.SAMPLERS, references(self.function)))
+        return True
 
     def __call__(self, argument: object, dealer: Dealer, *, beyond_budget: bool = False) -> View:
         """The function may change `argument`, which should be a copy.
@@ -94,7 +110,7 @@ class Caller:
             line = f"{self.stage}: {self.calls:,} calls in {taken:.0f} s, of at most {self.budget}"
             print(line, file=self._screen, flush=True)
         try:
-            with dealing(dealer):
+            with Handling(*dealer.handlers):
                 output = self.function(argument)
         except MemoryError:
             raise

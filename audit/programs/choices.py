@@ -24,7 +24,7 @@ def obstacle_to(program: Scripted) -> Doubt | None:
         evidence = f"{where} asks the operating system for a choice" if where else evidence
         return Doubt(cause="not-intercepted", detail=evidence)
     others = program.script.others
-    if chosen := [draw.site for draw in others if draw.kind == "choice"]:
+    if chosen := [draw.line for draw in others if draw.kind == "choice"]:
         return Doubt(cause="other-draws", detail=listed(list(dict.fromkeys(chosen)), 3))
     if not others:
         return None
@@ -34,7 +34,7 @@ def obstacle_to(program: Scripted) -> Doubt | None:
     if all(program.same(usual, program.outcome(units, *each)) for each in tries):
         return None
     starts = all(draw.kind == "interval" for draw in others)
-    sites = listed(list(dict.fromkeys(d.site for d in others if starts or d.kind != "interval")), 3)
+    sites = listed(list(dict.fromkeys(d.line for d in others if starts or d.kind != "interval")), 3)
     return Doubt(cause="random-start" if starts else "other-draws", detail=sites)
 
 

@@ -108,7 +108,7 @@ class SharedDraws(Layer):
         for own, draws in ((head, used), (tail, ~used)) if head.any() and tail.any() else ():
             matrix = noise.matrix[own][:, draws]
             factor = whiten(matrix, noise.roundoff)
-            part = LinearNoise(matrix, factor, noise.families[draws], noise.roundoff)
+            part = LinearNoise(matrix, factor, noise.laws[draws], noise.roundoff)
             parts.append(SharedDraws(places_of(rows[own]), places_of(columns[draws]), part))
         return parts
 

@@ -112,7 +112,7 @@ class _Prober:
     def _unexplained(self, changed: Mask, left: Integers) -> Doubt:
         name = self.program.view.name_of(int(np.argmax(changed)))
         return Doubt(
-            cause="not-additive", detail=f"{name}, with noise from {self.program.site_of(left[0])}"
+            cause="not-additive", detail=f"{name}, with noise from {self.program.line_of(left[0])}"
         )
 
     def _response(self, columns: Integers, moves: Array, keep: bool = False) -> Array:
@@ -235,8 +235,8 @@ class _Prober:
         norms = np.sqrt(matrix.multiply(matrix).sum(axis=1))
         roundoff = float(np.max(allowed[rows[order]] / norms) / ROUNDINGS / 16)
         roundoff = max(roundoff, float(at(self.roundoff, rows).max()))
-        families = np.where(self.program.laplace[columns], "laplace", "gaussian")
-        noise = LinearNoise(matrix, whiten(matrix, roundoff), families, roundoff)
+        laws = np.where(self.program.laplace[columns], "laplace", "gaussian")
+        noise = LinearNoise(matrix, whiten(matrix, roundoff), laws, roundoff)
         return SharedDraws(places_of(rows[order]), places_of(columns), noise)
 
     def _halves(self, columns: Integers) -> list[Integers]:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from audit.programs.calling import Caller, copier
-from audit.programs.interception.dealers import Dealer, ScriptedDealer
+from audit.programs.dealing import Dealer, ScriptedDealer
 from audit.programs.state import changed, snapshot
 from audit.programs.views import HUGE, View
 from audit.replay.rounding import DOUBLE
@@ -55,7 +55,7 @@ class Scripted:
     def laplace(self) -> Mask:
         """For each unit draw, whether it is Laplace and not normal."""
         return np.repeat(
-            np.array([d.family == "laplace" for d in self.script.noise], bool), self.sizes
+            np.array([d.law == "laplace" for d in self.script.noise], bool), self.sizes
         )
 
     @cached_property
@@ -77,9 +77,9 @@ class Scripted:
         units[~self.laplace] = rng.standard_normal(int((~self.laplace).sum()))
         return units
 
-    def site_of(self, column: int) -> str:
+    def line_of(self, column: int) -> str:
         """The line that makes a unit draw."""
-        return self.script.sites[int(np.searchsorted(np.cumsum(self.sizes), column, "right"))]
+        return self.script.lines[int(np.searchsorted(np.cumsum(self.sizes), column, "right"))]
 
     def outcome(self, units: Array | None, seed: int | None = None, extreme: int = 0) -> View:
         """One call. Without `units`, its noise comes from the real samplers, under `seed`."""

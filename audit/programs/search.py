@@ -16,8 +16,8 @@ from scipy import sparse
 
 from audit.programs.alignment import Aligner, UnalignedError
 from audit.programs.calling import BudgetSpentError
+from audit.programs.dealing import ScriptedDealer
 from audit.programs.inputs import Movable
-from audit.programs.interception.dealers import ScriptedDealer
 from audit.programs.layers import Layers
 from audit.programs.scripted import ROUNDINGS, OffScriptError, Scripted
 from audit.programs.views import View

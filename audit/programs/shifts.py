@@ -135,8 +135,8 @@ class Accountant:
         matrix = sparse.csr_array(sparse.block_diag(blocks, format="csr"))
         columns = np.concatenate([numbers_of(each.columns) for each in layers])
         roundoff = max(each.noise.roundoff for each in layers if isinstance(each, SharedDraws))
-        families = np.where(laplace[columns], "laplace", "gaussian")
-        noise = LinearNoise(matrix, whiten(matrix, roundoff), families, roundoff)
+        laws = np.where(laplace[columns], "laplace", "gaussian")
+        noise = LinearNoise(matrix, whiten(matrix, roundoff), laws, roundoff)
         shift = matrix @ change[columns]
         shift *= np.abs(shift) > 1e-9 * (abs(matrix) @ np.abs(change[columns]))
         lower, upper = bounds_on(noise, self.dp_delta, shift)

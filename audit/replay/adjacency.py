@@ -6,7 +6,7 @@ import numpy as np
 
 from audit.scenarios.pair import Pair, vector_text
 from mechanisms.arrays import Array
-from mechanisms.simulation import Secret
+from mechanisms.simulation import Protected
 
 
 class Adjacency(ABC):
@@ -20,7 +20,7 @@ class Adjacency(ABC):
         removes: Whether one of the two problems must lack the record or the agent's cost.
     """
 
-    secret: Secret = "gradient"
+    secret: Protected = "gradient"
     bounded, removes, of_records = True, False, False
 
     @abstractmethod

@@ -11,10 +11,13 @@ from audit.replay.adjacency import Adjacency
 from audit.replay.offsets import offset_function
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Integers, trials_innermost
+from mechanisms.draws.site import Handler
+from mechanisms.mechanism import Mechanism
 from mechanisms.problems.problem import Costs
-from mechanisms.problems.records import Records, empty_batch
+from mechanisms.problems.records import empty_batch
 from mechanisms.randomness import derive_seed, stream
-from mechanisms.simulation import Setting
+from mechanisms.run import Channel
+from mechanisms.simulation import Process, Setting
 
 INSTANCES = 4
 """How many draws of the costs a pair can name."""
@@ -63,14 +66,30 @@ class ProblemPairs(Protocol):
         return None
 
 
-def oracles(
-    problems: ProblemPairs, adjacent: bool, taken: Callable[[], int]
-) -> tuple[Callable[[Array], Array], Records | None]:
-    """What a `Process` needs of one side. `taken` says how many gradients it has taken."""
+def start_on(
+    mechanism: Mechanism,
+    problems: ProblemPairs,
+    adjacent: bool,
+    channel: Channel,
+    rng: np.random.Generator,
+    handlers: Sequence[Handler] = (),
+    *,
+    write_back: bool = False,
+) -> Process:
+    """A run of P, or of P′ if `adjacent`."""
     oracle, records = problems.oracle(adjacent), problems.record_oracle(adjacent)
-    if records is None:
-        return lambda x: oracle(x, taken()), None
-    return lambda x: oracle(x, taken()), lambda x, rate, slots: records(x, taken(), slots)
+    process: Process = Process(
+        mechanism,
+        problems.setting,
+        start=problems.start,
+        gradient=lambda x: oracle(x, process.log.gradients),
+        batches=(lambda x, _, slots: records(x, process.log.gradients, slots)) if records else None,
+        channel=channel,
+        rng=rng,
+        handlers=handlers,
+        write_back=write_back,
+    )
+    return process
 
 
 def filled(slots: int, first: Integers, kinds: Sequence[tuple[Array, Integers]]) -> Array:

@@ -15,8 +15,8 @@ from audit.replay.replayer import Replayer, hidden_channel, steering_channel
 from audit.replay.rounding import DOUBLE
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
+from mechanisms.draws.laws import law_of
 from mechanisms.errors import DivergedError, InputError
-from mechanisms.noise import Gaussian, Laplace, Noise
 from mechanisms.randomness import stream
 
 _CONTROL_ROUNDOFF = 2.0**-40
@@ -66,7 +66,7 @@ def _diagnose(replayer: Replayer, centred: bool) -> Diagnostics:
             rows = observer.rows(message) if message.entry_bytes else False
             hides = hides or rows is not True
             hidden_noise = hidden_noise or (rows is not True and message.noise is not None)
-            if rows is not False and not has_known_density(message.noise):
+            if rows is not False and message.noise and not law_of(message.noise):
                 unknown = type(message.noise).__name__
     leader, unseeded = first_control.leader, _global_position() != before
     draws, random, mixes = leader.drew_randomness, False, False
@@ -95,7 +95,7 @@ def _diagnose(replayer: Replayer, centred: bool) -> Diagnostics:
         covert,
         unknown,
         leader.log.gradients > 0,
-        leader.routing.fixed_seed,
+        leader.stream.fixed_seed,
         min(leader.log.rates.values(), default=None),
         hides,
     )
@@ -118,15 +118,6 @@ def _global_position() -> object:
     """Where NumPy's global generator is. A draw that seldom matters moves it all the same."""
     _, key, *position = np.random.get_state()  # noqa: NPY002
     return np.asarray(key).tobytes(), position
-
-
-def has_known_density(noise: Noise | None) -> bool:
-    """Whether it is absent, Laplace or Gaussian, and not a subclass that draws otherwise."""
-    return noise is None or any(
-        isinstance(noise, kind)
-        and (noise.draw_unit, noise.unit_log_density) == (kind.draw_unit, kind.unit_log_density)
-        for kind in (Laplace, Gaussian)
-    )
 
 
 def _until_diverged(lockstep: Lockstep, iterations: int, extra: int = 0) -> Iterator[Comparison]:

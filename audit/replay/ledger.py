@@ -11,8 +11,8 @@ from audit.replay.gaps import Comparison, Gap, Span, spans
 from audit.replay.lockstep import sent_in
 from audit.replay.rounding import DOUBLE, as_slice
 from mechanisms.arrays import Array, Integers, Mask
+from mechanisms.draws.laws.gaussian import Gaussian
 from mechanisms.errors import DivergedError
-from mechanisms.noise import Gaussian
 from mechanisms.trace import Form
 
 Cause: TypeAlias = Literal["fork", "rescaled", "bare"]

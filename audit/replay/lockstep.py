@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from audit.replay.batches import ProblemPairs
 from audit.replay.gaps import Comparison, Gap
+from audit.replay.noise.declaring import DeclaredRun
 from audit.replay.observer import Observer
 from audit.replay.rounding import DOUBLE, Rounding, as_slice
 from mechanisms.arrays import Array, Mask
@@ -16,6 +18,7 @@ from mechanisms.run import Channel
 from mechanisms.simulation import Interruption, Process
 from mechanisms.trace import Form, Message, Outgoing, Step
 
+Running: TypeAlias = Process | DeclaredRun
 _ONE_STOPS = "one problem stops where the other goes on"
 
 
@@ -61,8 +64,8 @@ class Lockstep:
 
     def __init__(
         self,
-        leader: Process,
-        make_follower: Callable[[Channel], Process],
+        leader: Running,
+        make_follower: Callable[[Channel], Running],
         problems: ProblemPairs,
         observer: Observer,
         *,

@@ -8,21 +8,22 @@ import numpy as np
 
 from attacks.adversary import EAVESDROPPER, Adversary
 from audit.replay.adjacency import Adjacency
-from audit.replay.batches import PairBatch, ProblemPairs, oracles
+from audit.replay.batches import PairBatch, ProblemPairs, start_on
 from audit.replay.diagnostics import Diagnostics
 from audit.replay.gaps import Span
 from audit.replay.ledger import Ledger
-from audit.replay.lockstep import Lockstep
-from audit.replay.noise.declaring import DeclaredProcess
+from audit.replay.lockstep import Lockstep, Running
+from audit.replay.noise.declaring import DeclaredRun
 from audit.replay.noise.model import NoiseModel
 from audit.replay.observer import Observer
 from audit.replay.rounding import DOUBLE
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Mask
+from mechanisms.draws.declared import noisy_channel
 from mechanisms.mechanism import Mechanism
 from mechanisms.randomness import stream
 from mechanisms.run import Channel
-from mechanisms.simulation import Process, Setting, noisy_channel
+from mechanisms.simulation import Setting
 from mechanisms.trace import Outgoing
 
 
@@ -102,34 +103,13 @@ class Replayer:
 
     def process(
         self, problems: ProblemPairs, adjacent: bool, seed: int, channel: Channel
-    ) -> Process:
+    ) -> Running:
         """A run of P, or of P′ if `adjacent`. `seed` decides the mechanism's own draws."""
-        gradient, batches = oracles(problems, adjacent, lambda: process.log.gradients)
-        mechanism, setting, start = self.mechanism, self.setting, problems.start
-        process: Process
-        if self.noise:
-            known = self.noise, self.real_observer
-            process = DeclaredProcess(
-                mechanism,
-                setting,
-                *known,
-                start=start,
-                gradient=gradient,
-                batches=batches,
-                channel=channel,
-            )
-        else:
-            rng = stream(seed, "own")
-            process = Process(
-                mechanism,
-                setting,
-                start=start,
-                gradient=gradient,
-                batches=batches,
-                channel=channel,
-                rng=rng,
-            )
-        return process
+        if self.noise is None:
+            return start_on(self.mechanism, problems, adjacent, channel, stream(seed, "own"))
+        return DeclaredRun(
+            self.mechanism, problems, adjacent, channel, self.noise, self.real_observer
+        )
 
     def lockstep(
         self,

@@ -7,11 +7,12 @@ import numpy as np
 
 from attacks.adversary import Adversary
 from attacks.view import Listener, Observation
+from mechanisms.draws.declared import noisy_channel
 from mechanisms.errors import DivergedError, InputError
 from mechanisms.mechanism import Mechanism
 from mechanisms.problems.records import sampled_records
 from mechanisms.randomness import derive_seed, stream
-from mechanisms.simulation import Process, Setting, launch, noisy_channel
+from mechanisms.simulation import Process, Setting, launch
 from mechanisms.trace import Step
 from reports.results import Hearing
 

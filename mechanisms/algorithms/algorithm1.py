@@ -10,10 +10,10 @@ import numpy as np
 from mechanisms.algorithms.geometric import GeometricSchedule
 from mechanisms.algorithms.theorem2 import error_bound, largest_q1
 from mechanisms.arrays import Array
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.errors import require_between
 from mechanisms.mechanism import AccuracyBound, Conditions, Ranges, Remark
 from mechanisms.networks.network import Network
-from mechanisms.noise import Laplace
 from mechanisms.run import Run
 
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.errors import require_between, require_within
 from mechanisms.mechanism import Mechanism, Ranges
-from mechanisms.noise import Laplace
 
 
 @dataclass(frozen=True, kw_only=True)

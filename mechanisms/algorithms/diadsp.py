@@ -7,9 +7,9 @@ from typing import ClassVar
 
 from mechanisms.algorithms.decaying import DecayingNoise
 from mechanisms.arrays import Array
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.errors import require_within
 from mechanisms.mechanism import Ranges
-from mechanisms.noise import Laplace
 from mechanisms.run import Run
 
 

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 from mechanisms.algorithms.diadsp import DiaDSP
 from mechanisms.arrays import Array
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.errors import require_within
 from mechanisms.mechanism import Ranges
 from mechanisms.networks.directed import time_varying
-from mechanisms.noise import Laplace
 from mechanisms.run import Run
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from mechanisms.algorithms.geometric import GeometricSchedule
 from mechanisms.arrays import Array
 from mechanisms.checking import LARGEST
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.errors import InputError, unknown
 from mechanisms.networks.network import Network
-from mechanisms.noise import Laplace
 from mechanisms.run import Run
 
 

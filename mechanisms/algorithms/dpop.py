@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from mechanisms.arrays import Array
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.errors import require_between
 from mechanisms.mechanism import Mechanism, Ranges
-from mechanisms.noise import Laplace
 from mechanisms.run import Run
 
 

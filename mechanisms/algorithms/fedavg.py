@@ -9,9 +9,9 @@ import numpy as np
 from mechanisms.algorithms.clipped import ClippedGaussian, gaussian_epsilon
 from mechanisms.arrays import Array
 from mechanisms.claim import Claim
+from mechanisms.draws.laws.gaussian import Gaussian
 from mechanisms.errors import InputError, require_between, unknown
 from mechanisms.networks.network import Network
-from mechanisms.noise import Gaussian
 from mechanisms.run import Run
 
 

@@ -6,9 +6,9 @@ from itertools import count
 from typing import ClassVar, Literal
 
 from mechanisms.arrays import Array
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.errors import InputError, require_between, require_within, unknown
 from mechanisms.mechanism import Mechanism, Ranges
-from mechanisms.noise import Laplace
 from mechanisms.run import Run
 
 

@@ -55,8 +55,11 @@ class Packing:
             )
         return cls(int(slot_bits), (key_bits - 2) // int(slot_bits), True)
 
-    def require_fit(self, values: Array) -> None:
-        """Refuse values that would overflow."""
+    def require_fit(self, plain: Integers, times: Any = 1, plus: Any = 0) -> None:
+        """Refuse a result that would overflow. The rank test's unknowns have no size."""
+        if plain.dtype == object:
+            return
+        values = plain.astype(np.float64) * times + plus
         if is_short(values, 2.0 ** (self.slot_bits - 3)):
             return
         if (needed := int(_largest(values)).bit_length() + 1) > self.slot_bits:
@@ -67,7 +70,7 @@ class Packing:
 
     def factors(self, integers: Integers) -> Integers:
         """What each ciphertext is multiplied by."""
-        if not self.is_packed or not np.ndim(integers):
+        if not self.is_packed or not np.ndim(integers) or np.asarray(integers).dtype == object:
             return integers
         factors = np.asarray(integers)
         if (factors != factors[..., :1]).any():

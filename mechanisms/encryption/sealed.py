@@ -53,7 +53,7 @@ class Keyring:
     def seal(self, plain: Integers, slot_bits: int | None = None) -> Sealed:
         """Encrypt each link's row under the key of that link's sender."""
         packing = Packing.within(self.key_bits, slot_bits)
-        packing.require_fit(plain.astype(np.float64))
+        packing.require_fit(plain)
         ciphertexts = None if self.link_keys is None else self.apply("encrypt", packing.pack(plain))
         return Sealed(self, packing, plain, ciphertexts)
 
@@ -89,7 +89,7 @@ class Sealed:
         return count * math.ceil(self.keyring.key_bits / 4)
 
     def __add__(self, integers: Integers) -> Sealed:
-        self.packing.require_fit(self.plain.astype(np.float64) + integers)
+        self.packing.require_fit(self.plain, plus=integers)
         plain, sums = self.plain + integers, None
         if self.ciphertexts is not None:
             packed = self.packing.pack(np.broadcast_to(integers, plain.shape))
@@ -98,7 +98,7 @@ class Sealed:
 
     def __mul__(self, integers: Integers) -> Sealed:
         factors = self.packing.factors(integers)
-        self.packing.require_fit(self.plain.astype(np.float64) * factors)
+        self.packing.require_fit(self.plain, times=factors)
         products = self.keyring.apply("multiply", self.ciphertexts, factors)
         return Sealed(self.keyring, self.packing, self.plain * factors, products)
 

@@ -74,6 +74,10 @@ class Network:
         """W times `values`, which is shaped (trials, agents, width)."""
         return self._mix.of(values)
 
+    def self_weighted(self, values: Array) -> Array:
+        """Each agent's own term of `mix`."""
+        return self.self_weights[:, None] * values
+
     def sum_received(self, values: Array) -> Array:
         """For each agent, the sum of (trials, links, width) `values` over the links into it."""
         return self._inflow.of(values)

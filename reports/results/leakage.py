@@ -109,7 +109,7 @@ class Threat(Record):
         from_optimum: What the exact optimum and its own data would tell it, with no messages.
         hears: Whether it can read `nothing` at all, or only what stayed the same when the target's
             cost was replaced, or `something` more.
-        solvable: None if the rank test did not apply, for the reason in `unsolved`.
+        solvable, unsolved: What the rank test solved, and why it did not apply or broke off.
     """
 
     label: str

@@ -14,8 +14,8 @@ from audit.replay.replayer import Replayer
 from audit.replay.rounding import ROUNDINGS
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
+from mechanisms.draws.declared import noisy_channel
 from mechanisms.randomness import derive_seed, stream
-from mechanisms.simulation import noisy_channel
 
 _PILOT_TRIALS = 200
 _ROWS, _COLUMNS, _MESSAGES = 3, 4, 10

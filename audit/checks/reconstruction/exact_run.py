@@ -1,128 +1,108 @@
-"""A stand-in for `Run` whose values are forms in all that is secret or random."""
+"""A run whose values are forms in all that is secret or random."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from audit.checks.reconstruction.forms import PRIME, Form, residue
+from audit.checks.reconstruction.forms import PRIME, Form, NotRationalError, residue
 from mechanisms.arrays import Array, Integers, Mask
+from mechanisms.draws.declared import DECLARED, noisy_channel
+from mechanisms.draws.handlers import scripting
+from mechanisms.draws.site import Site, Units
+from mechanisms.errors import InputError
+from mechanisms.mechanism import Mechanism
 from mechanisms.networks.network import Network
-from mechanisms.noise import Noise
 from mechanisms.randomness import stream
-from mechanisms.simulation import Interruption, Setting
-from mechanisms.trace import Message, Readers
+from mechanisms.simulation import Interruption, Process, Setting
+from mechanisms.values import Values
 
-Forms: TypeAlias = NDArray[np.object_]
+Forms: TypeAlias = NDArray[Any]
 
 
 class TooManyUnknowns(Interruption):
     """The test has reached its size."""
 
 
-class ExactRun:
+class ExactRun(Values):
     """One trial. Agent i's gradient is H_i x + b_i, in which the data b_i is unknown.
 
     Attributes:
         data: The numbers of the unknowns in each agent's b.
         drawn: Unknowns that an agent knows, with that agent. They are its start, data and draws.
-        messages: What has been sent or kept. The test empties it.
         used_curvature: Whether a gradient was taken anywhere but at a point that everyone knows.
         is_rounded: Whether it sent fixed-point integers, which are taken here as exact.
     """
 
-    def __init__(self, setting: Setting, dimension: int, most: int) -> None:
-        self.delta, self.network = setting.delta, _ExactNetwork(setting.network)
+    def __init__(self, mechanism: Mechanism, setting: Setting, dimension: int, most: int) -> None:
         self._most, self.unknowns = most, 0
         self._values = stream(0, "point").integers(1, PRIME, most).tolist()
         self.drawn: list[tuple[int, Form]] = []
-        self.messages: list[Message] = []
         self.used_curvature = self.is_rounded = False
-        agents = setting.network.size
-        self._intercept = self._fresh((1, agents, dimension))
-        self.data = np.arange(agents * dimension).reshape(agents, dimension)
-        self.start = self._fresh((1, agents, dimension))
+        self._agents = agents = np.arange(setting.network.size)
+        self._intercept = self._fresh(agents, (1, len(agents), dimension))
+        self._other_records: Forms | None = None
+        self.data = np.arange(len(agents) * dimension).reshape(-1, dimension)
         # Any curvature that is not special gives the same ranks.
-        self._curvature = stream(0, "curvature").uniform(1, 3, (agents, dimension)).round(4)
-        self.rng = _ExactDraws(self._fresh)
+        self._curvature = stream(0, "curvature").uniform(1, 3, self.data.shape).round(4)
+        self.process = Process(
+            mechanism,
+            replace(setting, network=cast(Network, _ExactNetwork(setting.network))),
+            start=self._fresh(agents, self._intercept.shape),
+            gradient=self._gradient,
+            batches=self._record_gradients,
+            channel=noisy_channel(rng := stream(0, "scripted")),
+            rng=rng,
+            handlers=[scripting(self._unknowns_for)],
+            values=self,
+        )
 
-    def _fresh(self, shape: tuple[int, ...]) -> Forms:
-        """New unknowns. A row is its agent's, or its link's sender's; any other is nobody's."""
+    def _fresh(self, owners: Integers | None, shape: tuple[int, ...]) -> Forms:
         forms = np.empty(shape, dtype=object)
         if self.unknowns + forms.size > self._most:
             raise TooManyUnknowns
-        network, rows = self.network, shape[1] if len(shape) > 1 else 0
-        owners = {len(network.senders): network.senders, network.size: np.arange(network.size)}
         for place in np.ndindex(shape):
             forms[place] = form = Form.unknown(self.unknowns, self._values[self.unknowns])
             self.unknowns += 1
-            if rows in owners:
-                self.drawn.append((int(owners[rows][place[1]]), form))
+            if owners is not None:
+                self.drawn.append((int(owners[place[1]]), form))
         return forms
 
-    def gradient(self, x: Forms) -> Forms:
-        self.used_curvature |= any(isinstance(entry, Form) for entry in np.ravel(x))
-        return np.asarray(self._intercept + self._curvature * np.asarray(x, dtype=object))
+    def _unknowns_for(self, site: Site) -> Units:
+        """A draw from a continuous distribution is one more unknown."""
+        if site.law is None and site.sampler != DECLARED:
+            raise NotRationalError
+        return partial(self._fresh, site.owners) if np.any(site.parameters.scale) else np.zeros
 
-    def minimize(self, linear: Forms, weight: ArrayLike) -> Forms:
-        self.used_curvature = True
-        return np.asarray(-(self._intercept + linear) / (self._curvature + np.asarray(weight)))
+    def _gradient(self, x: Forms) -> Forms:
+        self.used_curvature |= any(isinstance(entry, Form) for entry in x.flat)
+        return np.asarray(self._intercept + self._curvature * x)
 
-    def mix(self, z: Forms) -> Forms:
-        return self.network.mix(z)
+    def _record_gradients(self, x: Forms, rate: float, slots: int) -> Forms:
+        """All but the first are unknowns, and that one makes up the agent's gradient."""
+        if rate < 1:
+            raise InputError("a batch that is sampled in secret gives no equation")
+        if self._other_records is None:
+            self._other_records = self._fresh(self._agents, (*x.shape[:2], slots - 1, x.shape[2]))
+        first = self._gradient(x) - self._other_records.sum(axis=2)
+        return np.concatenate([first[:, :, None], self._other_records], axis=2)
 
-    def broadcast(
-        self, name: str, values: Forms, noise: Noise | None = None, *, links: Mask | None = None
-    ) -> Forms:
-        return self._sent(name, values, noise, False, "anyone", links)
+    def start(self, values: Forms) -> Forms:
+        return values
 
-    def send(
-        self,
-        name: str,
-        values: Forms,
-        noise: Noise | None = None,
-        *,
-        secure: bool = False,
-        links: Mask | None = None,
-    ) -> Forms:
-        arrived = self._sent(name, values, noise, True, "ends" if secure else "anyone", links)
-        if links is not None:
-            down = ~np.array(links, dtype=bool)
-            arrived[:, down] = self.messages[-1].values[:, down] = 0.0
-        return arrived
+    def checked(self, what: str, values: Any, *_: object) -> Forms:
+        return np.array(values, dtype=object)
 
-    def aggregate(self, name: str, values: Forms) -> Forms:
-        sums = self.network.sum_neighbours(values)
-        self._sent(name, sums[:, self.network.receivers], None, True, "aggregator")
-        return self.mix(values)
-
-    def keep(self, name: str, values: Forms) -> None:
-        self._sent(name, values, None, True, "sender")
-
-    def send_encrypted(self, name: str, integers: Forms, **_: object) -> Forms:
+    def cast(self, values: Forms, dtype: type) -> Forms:
         self.is_rounded = True
-        return self._sent(name, integers, None, True, "sender")
+        return values
 
-    def reply_encrypted(self, name: str, sealed: Forms) -> Forms:
-        self._sent(name, sealed[:, self.network.reverse], None, True, "receiver")
-        return sealed
-
-    def _sent(
-        self,
-        name: str,
-        values: Forms,
-        noise: Noise | None,
-        per_link: bool,
-        readers: Readers,
-        links: Mask | None = None,
-    ) -> Forms:
-        arrived: Any = np.array(values, dtype=object)
-        if noise is not None and np.any(noise.scale):
-            arrived = arrived + self._fresh(arrived.shape) * (np.asarray(noise.scale) > 0)
-        up = None if links is None else np.array(links, dtype=bool)
-        self.messages.append(Message(name, arrived, None, per_link, readers, up, values=arrived))
-        return np.array(arrived)
+    def minimize(self, gradient: Callable[[Array], Array], linear: Forms, weight: Array) -> Forms:
+        self.used_curvature = True
+        return np.asarray(-(self._intercept + linear) / (self._curvature + weight))
 
 
 class _ExactNetwork:
@@ -130,21 +110,23 @@ class _ExactNetwork:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._weights = [residue(float(weight)) for weight in network.link_weights]
         own = np.ones(network.size, dtype=np.int64)
-        np.subtract.at(own, network.receivers, self._weights)
+        np.subtract.at(own, network.receivers, list(map(residue, network.link_weights.tolist())))
         self._own = (own % PRIME).tolist()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._network, name)
 
     def mix(self, values: Forms) -> Forms:
-        own = _scaled(values, self._own, self._network.self_weights)
-        return np.asarray(own + self.sum_neighbours(values))
+        heard = self._network.link_weights[:, None] * values[:, self._network.senders]
+        return np.asarray(self.self_weighted(values) + self.sum_received(heard))
 
-    def sum_neighbours(self, values: Forms) -> Forms:
-        heard = values[:, self._network.senders]
-        return self.sum_received(_scaled(heard, self._weights, self._network.link_weights))
+    def self_weighted(self, values: Forms) -> Forms:
+        scaled = np.array(self._network.self_weights[:, None] * values, dtype=object)
+        for place, entry in np.ndenumerate(values):
+            if isinstance(entry, Form):
+                scaled[place] = entry.times(self._own[place[1]])
+        return scaled
 
     def sum_received(self, values: Forms) -> Forms:
         return self._gathered(values, self._network.receivers)
@@ -160,33 +142,3 @@ class _ExactNetwork:
         totals = np.zeros((1, self._network.size, values.shape[2]), dtype=object)
         np.add.at(totals[0], agents, np.asarray(values[0], dtype=object))
         return totals
-
-
-def _scaled(values: Forms, residues: list[int], factors: Array) -> Forms:
-    """Each row times its factor, which a form takes as a residue."""
-    scaled = np.zeros(values.shape, dtype=object)
-    for place, entry in np.ndenumerate(values):
-        row = place[1]
-        scaled[place] = (
-            entry.times(residues[row]) if isinstance(entry, Form) else entry * factors[row]
-        )
-    return scaled
-
-
-class _ExactDraws:
-    """Stands for `run.rng`. A draw from a continuous distribution is one more unknown."""
-
-    def __init__(self, fresh: Callable[[tuple[int, ...]], Forms]) -> None:
-        self._fresh = fresh
-
-    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
-        shape = np.broadcast_shapes(np.shape(loc), np.shape(scale), () if size is None else size)
-        return loc + self._fresh(shape) * (np.asarray(scale) != 0)
-
-    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
-        return self.normal(low, np.subtract(high, low), size)
-
-    def standard_normal(self, size: Any = None) -> Any:
-        return self.normal(size=size)
-
-    laplace, random = normal, standard_normal

@@ -4,8 +4,9 @@ It gives the answer of El Mrini, Cyffers and Bellet, "Privacy Attacks in Decentr
 (2024), for any protocol that only adds, multiplies and divides.
 """
 
+import re
 from dataclasses import replace
-from typing import Any, cast
+from pathlib import PurePath
 
 import numpy as np
 
@@ -13,14 +14,14 @@ from attacks.adversary import Adversary
 from attacks.view import Listener
 from audit.checks.check import Check, Measurements
 from audit.checks.reconstruction.exact_run import ExactRun, TooManyUnknowns
-from audit.checks.reconstruction.forms import Form, Knowledge
+from audit.checks.reconstruction.forms import Form, Knowledge, NotRationalError
 from audit.planning.experiment import Experiment
 from audit.replay.controls import diagnose
 from audit.runtime.store import UnitStore
 from audit.runtime.units import Stages, Unit
-from mechanisms.routing import Routing
-from mechanisms.run import Run
+from mechanisms.errors import InputError
 from mechanisms.simulation import Setting
+from mechanisms.trace import Step
 from reports.results import Solvable
 
 MOST_AGENTS = 300
@@ -39,62 +40,37 @@ class _TooWideError(Exception):
     """An equation is not linear, in a test where one coordinate stands for the rest."""
 
 
+_Answer = tuple[Solvable | None, str | None]
+"""What an adversary can solve for, and why the test did not apply or did not finish."""
+
+
 def _procedure(experiment: Experiment, store: UnitStore, found: Measurements) -> Stages:
-    yield [Unit("rank test", _as_fields)]
-    fields = store.read("rank test", list[tuple[Solvable | None, str | None]])
-    for adversary, (solvable, unsolved) in zip(experiment.threats, fields, strict=True):
+    yield [Unit("rank test", solvable_by)]
+    answers = store.read("rank test", list[_Answer])
+    for adversary, (solvable, unsolved) in zip(experiment.threats, answers, strict=True):
         found.by_threat[adversary] = {"solvable": solvable, "unsolved": unsolved}
 
 
-def _as_fields(experiment: Experiment) -> list[tuple[Solvable | None, str | None]]:
-    found = solvable_by(experiment)
-    if isinstance(found, str):
-        return [(None, found)] * len(experiment.threats)
-    return [(solvable, None) for solvable in found]
-
-
-def solvable_by(experiment: Experiment) -> list[Solvable] | str:
-    """One answer for each adversary, or why the test does not apply."""
-    simulation = experiment.simulation
+def solvable_by(experiment: Experiment) -> list[_Answer]:
+    """One answer for each adversary. A test that broke off never shows as nothing found."""
+    simulation, adversaries = experiment.simulation, experiment.threats
     setting, network = simulation.setting, simulation.network
     if network.size > MOST_AGENTS:
-        return f"it is limited to {MOST_AGENTS} agents"
+        return [(None, f"it is limited to {MOST_AGENTS} agents")] * len(adversaries)
     # Most protocols treat all coordinates alike, so on a large problem one stands for the rest.
     dimension = setting.problem.dimension
     dimension = dimension if network.size * dimension <= _FEW_ENTRIES else 1
-    run = ExactRun(setting, dimension, _MOST_UNKNOWNS)
+    run = ExactRun(simulation.mechanism, setting, dimension, _MOST_UNKNOWNS)
     length = min(simulation.iterations, max(_MOST_WORK // (len(network.senders) * dimension), 2))
-    length = min(length, max(4 * network.size + 8, 100))
-    solvers = [_Solver(adversary, setting, run) for adversary in experiment.threats]
-    done = 0
-    try:
-        routing = Routing(simulation.mechanism, run.rng)
-        states = routing.mechanism.iterate(cast(Run, run))
-        while done < length and not all(solver.finished for solver in solvers):
-            with routing:
-                state = next(states)
-            for solver in solvers:
-                solver.learn(state, done + 1)
-            done += 1
-            run.messages.clear()
-            run.drawn.clear()
-            is_large = run.unknowns > _NONLINEAR_UNKNOWNS and done >= _NONLINEAR_ITERATIONS
-            if is_large and not all(solver.is_linear for solver in solvers):
-                break
-    except TooManyUnknowns:
-        if not done:
-            return f"one iteration has over {_MOST_UNKNOWNS:,} unknowns"
-    except _TooWideError:
-        if not any(solver.solved for solver in solvers):
-            return _TOO_WIDE
-    except Exception:  # whatever a form cannot do is no rational step
-        if not any(solver.solved for solver in solvers):
-            return "the protocol is not linear in what is secret or random, nor a ratio of products"
+    solvers = [_Solver(adversary, setting, run) for adversary in adversaries]
+    done, stop = _solve(run, solvers, min(length, max(4 * network.size + 8, 100)))
     control = replace(experiment.replayer(), iterations=done, seed=0)
     if any(solver.solved for solver in solvers) and diagnose(control).unseeded:
-        return "it draws outside run.rng and np.random, which the test would take to be known"
-    return [
-        Solvable(
+        why = "it draws outside run.rng and np.random, which the test would take to be known"
+        return [(None, why)] * len(adversaries)
+    answers: list[_Answer] = []
+    for solver in solvers:
+        solvable = Solvable(
             agents={network.labels[agent]: k for agent, k in sorted(solver.solved.items())},
             honest=len(solver.honest),
             iterations=done,
@@ -102,8 +78,39 @@ def solvable_by(experiment: Experiment) -> list[Solvable] | str:
             nonlinear=solver.needs_roots,
             ignores_rounding=run.is_rounded,
         )
-        for solver in solvers
-    ]
+        known = solver.solved or not stop
+        answers.append((solvable if known else None, None if solver.finished else stop))
+    return answers
+
+
+def _solve(run: ExactRun, solvers: list["_Solver"], length: int) -> tuple[int, str | None]:
+    """How many iterations the solvers have had, and why the test broke off, if it did."""
+    done = 0
+    try:
+        while done < length and not all(solver.finished for solver in solvers):
+            step = run.process.advance()
+            for solver in solvers:
+                solver.learn(step)
+            done += 1
+            run.drawn.clear()
+            is_large = run.unknowns > _NONLINEAR_UNKNOWNS and done >= _NONLINEAR_ITERATIONS
+            if is_large and not all(solver.is_linear for solver in solvers):
+                break
+    except TooManyUnknowns:
+        return done, None if done else f"one iteration has over {_MOST_UNKNOWNS:,} unknowns"
+    except _TooWideError:
+        return done, _TOO_WIDE
+    except InputError as error:
+        return done, _why_stopped(error)
+    return done, None
+
+
+def _why_stopped(error: InputError) -> str:
+    """Python and NumPy name the type `Form` when they find that it lacks an operation."""
+    where, _, cause = str(error).split("\n")[0].partition(": ")
+    if isinstance(error.__cause__, NotRationalError) or re.search(r"TypeError.*\bForm\b", cause):
+        return "the protocol is not linear in what is secret or random, nor a ratio of products"
+    return f"it stopped at {PurePath(where).name}: {cause}"
 
 
 class _Solver:
@@ -123,14 +130,14 @@ class _Solver:
     def finished(self) -> bool:
         return len(self.solved) == len(self.honest)
 
-    def learn(self, state: Any, iteration: int) -> None:
+    def learn(self, step: Step) -> None:
         if self.finished:
             return
         run, knowledge = self._run, self._knowledge
         forms: list[object] = [form for owner, form in run.drawn if self._members[owner]]
-        for message in run.messages:
+        for message in step.messages:
             forms += message.values[:, self._listener.readable(message)].ravel().tolist()
-        forms += np.asarray(state)[:, self._members].ravel().tolist()
+        forms += step.state[:, self._members].ravel().tolist()
         self.is_linear &= all(form.is_linear for form in forms if isinstance(form, Form))
         if self._is_narrowed and not self.is_linear:
             raise _TooWideError
@@ -138,7 +145,7 @@ class _Solver:
             knowledge.learn(form)
         for agent in self.honest:
             if agent not in self.solved and all(map(knowledge.determines, run.data[agent])):
-                self.solved[agent] = iteration
+                self.solved[agent] = step.iteration
                 self.needs_curvature, self.needs_roots = run.used_curvature, not self.is_linear
 
 

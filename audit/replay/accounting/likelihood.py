@@ -10,8 +10,9 @@ from audit.replay.replayer import Replayer
 from audit.replay.rounding import as_slice
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
+from mechanisms.draws.declared import noisy_channel
 from mechanisms.randomness import derive_seed, stream
-from mechanisms.simulation import Setting, noisy_channel
+from mechanisms.simulation import Setting
 from mechanisms.trace import Message
 
 _BATCH_ENTRIES, _MOST_ENTRIES = 24_000, 1_000_000

@@ -141,15 +141,15 @@ def _scheduled(search: Search, model: NoiseModel) -> list[Array]:
 
 def _why_infinite(model: NoiseModel, shift: Array) -> str:
     draws = np.abs(model.least_draws(shift[:, None])[:, 0])
-    sites = model.script.per_column(lambda draw: draw.site)
+    sites = model.script.per_column(lambda draw: draw.line)
     needed = draws > 1e-9 * draws.max()
-    if (bounded := needed & (model.families == "uniform")).any():
+    if (bounded := needed & (model.laws == "uniform")).any():
         where = listed(list(dict.fromkeys(sites[bounded].tolist())), 3)
         return (
             f"the uniform noise from {where} is bounded, so a message near its edge can come from "
             "only one of the two problems"
         )
-    where = listed(list(dict.fromkeys(sites[needed & (model.families == "gaussian")].tolist())), 3)
+    where = listed(list(dict.fromkeys(sites[needed & (model.laws == "gaussian")].tolist())), 3)
     return (
         f"part of the change is hidden only by the Gaussian noise from {where}, which gives no "
         "pure ε: claim a dp_delta"

@@ -65,7 +65,7 @@ def _laplace_alignment(model: LinearNoise, shift: Array) -> Array | None:
         return np.zeros(0)
     norms = model.innovations.norms[rows]
     matrix = (diags_array(1 / norms) @ model.matrix[rows]).tocsc()
-    matrix = matrix[:, (model.families == "laplace") & (np.diff(matrix.indptr) > 0)]
+    matrix = matrix[:, (model.laws == "laplace") & (np.diff(matrix.indptr) > 0)]
     if not matrix.shape[1]:
         return None
     wanted = shift[rows] / norms
@@ -86,39 +86,37 @@ def epsilon_bounds(model: LinearNoise, shift: Array, dp_delta: float) -> tuple[f
     draws, is a shift of those draws. Any other is reduced to its best linear statistic, which loses
     nothing if it is a single row. For the upper bound, the observer is shown the draws themselves.
     """
-    groups, families, matrix = model.innovations.groups, model.families, model.matrix
+    groups, laws, matrix = model.innovations.groups, model.laws, model.matrix
     draws, entries = model.least_draws(shift[:, None])[:, 0], matrix.tocoo()
     of_draw = np.full(len(draws), groups.max() + 1)
     of_draw[entries.col] = groups[entries.row]
     count = groups.max() + 2
     ranks = np.bincount(groups, model.innovations.scales > 0, count)
-    gaussian = np.bincount(of_draw, families != "gaussian", count) == 0
+    gaussian = np.bincount(of_draw, laws != "gaussian", count) == 0
     direct = gaussian | (np.bincount(of_draw, minlength=count) == ranks)
     sizes = np.abs(draws) * (np.abs(draws) > 1e-9 * np.abs(draws).max())
-    shown = {family: sizes[direct[of_draw] & (families == family)] for family in _VARIANCES}
+    shown = {family: sizes[direct[of_draw] & (laws == family)] for family in _VARIANCES}
     mixed = np.unique(of_draw[(sizes > 0) & ~direct[of_draw]])
     order = np.argsort(of_draw, kind="stable")
     ends = np.searchsorted(of_draw[order], [mixed, mixed + 1]).T
-    statistics = Counter(_statistic(sizes[order[a:b]], families[order[a:b]]) for a, b in ends)
+    statistics = Counter(_statistic(sizes[order[a:b]], laws[order[a:b]]) for a, b in ends)
     lower, complete = _composed(shown, statistics, dp_delta)
     if lower == math.inf or (complete and (ranks[mixed] == 1).all()):
         return lower, lower
     uppers = [math.inf]
-    if not sizes[families == "uniform"].any():
-        parts = sizes[families == "laplace"], sizes[families == "gaussian"]
+    if not sizes[laws == "uniform"].any():
+        parts = sizes[laws == "laplace"], sizes[laws == "gaussian"]
         uppers += epsilons_at([dp_delta], *parts, fine=True)
     if (aligned := _laplace_alignment(model, shift)) is not None:
         uppers += epsilons_at([dp_delta], aligned, np.zeros(0), fine=True)
     return lower, max(lower, min(uppers))
 
 
-def _statistic(draws: Array, families: np.ndarray) -> _Statistic:
+def _statistic(draws: Array, laws: np.ndarray) -> _Statistic:
     """uᵀξ is a function of the view, since the least u is a combination of B's rows."""
-    spread = math.sqrt(sum(_VARIANCES[f] * (draws[families == f] ** 2).sum() for f in _VARIANCES))
-    parts = [("gaussian", float(np.linalg.norm(draws[families == "gaussian"])))]
-    parts += [
-        (str(f), float(size)) for f, size in zip(families, draws, strict=True) if f != "gaussian"
-    ]
+    spread = math.sqrt(sum(_VARIANCES[f] * (draws[laws == f] ** 2).sum() for f in _VARIANCES))
+    parts = [("gaussian", float(np.linalg.norm(draws[laws == "gaussian"])))]
+    parts += [(str(f), float(size)) for f, size in zip(laws, draws, strict=True) if f != "gaussian"]
     parts = [(family, float(f"{size / spread:.6g}")) for family, size in parts if size]
     parts.sort(key=lambda part: -_VARIANCES[part[0]] * part[1] ** 2)
     return float(f"{draws @ draws / spread:.6g}"), tuple(parts)

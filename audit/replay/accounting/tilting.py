@@ -12,8 +12,8 @@ from audit.replay.gaps import Comparison
 from audit.replay.replayer import Replayer
 from audit.replay.search.replayed import Replayed
 from mechanisms.arrays import Array
+from mechanisms.draws.declared import noisy_channel
 from mechanisms.randomness import stream
-from mechanisms.simulation import noisy_channel
 from mechanisms.trace import Outgoing
 
 _PLAIN_TRACES, _LONE_TRACES = 2000, 32

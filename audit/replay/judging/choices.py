@@ -31,7 +31,7 @@ def over_choices(plain: Replayer, question: Question, judged: Judgement) -> Judg
     at every iteration. At a dp_delta, rare choices do not count, so the figure is from the mildest.
     """
     model, worst = judged.search.replayer.noise, judged.worst
-    if model is None or not (sites := model.script.sites(noise=False)):
+    if model is None or not (sites := model.script.lines(noise=False)):
         return judged
     if worst.epsilon == math.inf and not question.dp_delta:
         return judged

@@ -153,11 +153,11 @@ def _by_alignment(search: Search, question: Question, pair: Pair) -> Doubt:
     model = search.replayer.noise
     assert model is not None
     changes = aligned_draws(search.replayer, pair)
-    if changes is None or changes[model.families == "uniform"].any():
+    if changes is None or changes[model.laws == "uniform"].any():
         return Doubt(cause="not-affine", detail=_sites(search))
     figures = []
     for change in np.abs(changes.T):
-        laplace, gaussian = (change[model.families == kind] for kind in ("laplace", "gaussian"))
+        laplace, gaussian = (change[model.laws == kind] for kind in ("laplace", "gaussian"))
         if question.dp_delta:
             figures += epsilons_at([question.dp_delta], laplace, gaussian, fine=True)
         else:
@@ -168,4 +168,4 @@ def _by_alignment(search: Search, question: Question, pair: Pair) -> Doubt:
 
 def _sites(search: Search) -> str:
     model = search.replayer.noise
-    return listed(model.script.sites(noise=True), 3) if model else ""
+    return listed(model.script.lines(noise=True), 3) if model else ""

@@ -65,7 +65,7 @@ def _with_model(plain: Replayer, question: Question) -> Judgement:
         raise UnmodelledError("mixed-trials")
     assert model.noise is not None
     hidden, draws = hidden_site(model), model.noise.script.draws
-    if hidden and not all(draw.family or draw.method in BOUNDED for draw in draws):
+    if hidden and not all(draw.law or draw.sampler in BOUNDED for draw in draws):
         raise UnmodelledError("own-draws", hidden)
     if hidden and question.claimed is None and not is_idle(model, question.pairs[0]):
         raise UnmodelledError("own-draws", hidden)  # only a claim has a use for an upper bound

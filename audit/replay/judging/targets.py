@@ -65,11 +65,11 @@ def losses_by_target(plain: Replayer, dp_delta: float) -> TargetLosses:
             return TargetLosses(losses, [error.doubt])
     found = np.concatenate(figures)
     if not fits(replayer, [pairs[int(np.argmax(found))]])[0]:
-        sites = listed(model.script.sites(noise=True), 3)
+        sites = listed(model.script.lines(noise=True), 3)
         return TargetLosses(losses, [Doubt(cause="not-affine", detail=sites)])
     losses[targets] = found.reshape(len(targets), -1).max(axis=1)
     doubts = model_doubts(plain, replayer)
-    if sites_shown := model.script.sites(noise=False):
+    if sites_shown := model.script.lines(noise=False):
         doubts.append(Doubt(cause="random-choices", detail=listed(sites_shown, 3)))
     return TargetLosses(losses, doubts)
 

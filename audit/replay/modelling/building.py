@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from audit.replay.modelling.probing import Prober, TooLargeError, owners_of
+from audit.replay.modelling.probing import Prober, TooLargeError
 from audit.replay.modelling.recording import record, script_of
 from audit.replay.noise.model import Block, NoiseModel, UnmodelledError
 from audit.replay.noise.script import Draw, OffScript, Realization, Script
@@ -74,7 +74,7 @@ def _model(
     replayer: Replayer, pair: Pair, draws: list[Draw], realization: Realization
 ) -> NoiseModel:
     """Uniform draws count as noise unless that fails, as it does where they are coins."""
-    uniform, others = {draw.site for draw in draws if draw.family == "uniform"}, set[str]()
+    uniform, others = {draw.line for draw in draws if draw.law == "uniform"}, set[str]()
     while True:
         script = script_of(draws, realization, others)
         try:
@@ -94,7 +94,7 @@ def _model(
         culprits = prober.nonlinear_sites(roundoff)
         if not (coins := uniform.intersection(culprits) - others):
             cause: DoubtCause = "not-affine" if culprits else "own-draws"
-            raise UnmodelledError(cause, listed(culprits or script.sites(noise=False), 3))
+            raise UnmodelledError(cause, listed(culprits or script.lines(noise=False), 3))
         others |= coins
 
 
@@ -119,10 +119,8 @@ def _whitened(
         if not blocks:
             raise UnmodelledError("too-large", "0")
         response, matrix = response[: blocks[-1].entries.stop], matrix[: blocks[-1].entries.stop]
-    innovations, families = whiten(matrix, roundoff), script.per_column(lambda draw: draw.family)
-    return NoiseModel(
-        matrix, innovations, families, roundoff, pair, script, length, blocks, response
-    )
+    innovations, laws = whiten(matrix, roundoff), script.per_column(lambda draw: draw.law)
+    return NoiseModel(matrix, innovations, laws, roundoff, pair, script, length, blocks, response)
 
 
 def _known_draws(
@@ -135,7 +133,7 @@ def _known_draws(
     """
     members, known = replayer.real_observer.members, np.zeros(script.size, dtype=bool)
     for draw in script.draws if members.any() else ():
-        if draw.size and (owners := owners_of(draw, replayer.setting)) is not None:
+        if draw.size and (owners := draw.owners) is not None:
             known[draw.columns] = np.repeat(members[owners], draw.size // len(owners))
     if blocks and not replayer.diagnostics.covert:
         made = [members[b.senders] & (b.form[3] != "aggregator") for b in blocks]
@@ -153,6 +151,6 @@ def model_doubts(plain: Replayer, modelled: Replayer) -> list[Doubt]:
     if not model.is_resolved:
         doubts.append(Doubt(cause="faint-noise"))
     for draw in model.script.draws if plain.adversary.members else ():
-        if model.used[draw.columns].any() and owners_of(draw, plain.setting) is None:
-            return [*doubts, Doubt(cause="unowned-draw", detail=draw.site)]
+        if model.used[draw.columns].any() and draw.owners is None:
+            return [*doubts, Doubt(cause="unowned-draw", detail=draw.line)]
     return doubts

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from audit.replay.modelling.scripted_run import FURTHEST, ScriptedRun, trial_draws
+from audit.replay.modelling.scripted_run import ScriptedRun, trial_draws
 from audit.replay.noise.model import Block, UnmodelledError
-from audit.replay.noise.script import Draw, Script, Units
+from audit.replay.noise.script import Chosen, Draw, Script
 from audit.replay.replayer import Replayer
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Integers, Mask
@@ -41,17 +41,8 @@ class Reach(NamedTuple):
     iterations: int
 
 
-def owners_of(draw: Draw, setting: Setting) -> Integers | None:
-    """Whose each row of a draw is by its shape: an agent's, or a link's sender's."""
-    network, shape = setting.network, draw.shape
-    if draw.axis != 0 or shape[0] != 1 or shape[1:] in ((), (setting.problem.dimension,)):
-        return None
-    by_rows = {len(network.senders): network.senders, network.size: np.arange(network.size)}
-    return by_rows.get(shape[1])
-
-
 @dataclass(frozen=True)
-class Responses:
+class Moves:
     """How the view moved in some trials, with a row for each trial.
 
     Attributes:
@@ -97,7 +88,7 @@ class Prober:
         self._moments = moments
         self.first = self.respond(np.vstack([self._random, ordinary * np.array(parts)]))
 
-    def respond(self, draws: Array) -> Responses:
+    def respond(self, draws: Array) -> Moves:
         """The responses to these rows of unit draws."""
         table, blocks, moves, sizes, errors = np.pad(draws, ((1, 0), (0, 0))), [], [], [], []
         run, before = self._run(len(table), lambda draw: table[:, draw.columns]), 0.0
@@ -113,11 +104,11 @@ class Prober:
             run.lost[1:, None], np.nan, 0
         )
         size, error = (np.concatenate([np.zeros(0), *parts]) for parts in (sizes, errors))
-        return Responses(blocks, moved, size, error, run.process.log.roundoff)
+        return Moves(blocks, moved, size, error, run.process.log.roundoff)
 
     def nonlinear_sites(self, roundoff: float) -> list[str]:
         """The sites whose draws alone are not affine; or all, if they fail only together."""
-        sites, where = self._script.sites(True), self._script.per_column(lambda draw: draw.site)
+        sites, where = self._script.lines(True), self._script.per_column(lambda draw: draw.line)
         if len(sites) < 2:
             return sites
         alone = self.respond(np.vstack([self._random * (where == site) for site in sites[:12]]))
@@ -208,7 +199,7 @@ class Prober:
         order = np.argsort(codes, kind="stable")
         columns = order[np.searchsorted(codes[order], wanted + times, "right") - 1]
         found = (codes[columns] > wanted) & (codes[columns] <= wanted + times)
-        furthest = self._script.per_column(lambda draw: FURTHEST[draw.family or "uniform"])
+        furthest = self._script.per_column(lambda draw: draw.furthest)
         entries = values[found] / furthest[columns[found]]
         return sparse.csr_array((entries, (rows[found], columns[found])), shape)
 
@@ -224,9 +215,7 @@ class Prober:
             own = np.append(-1, np.arange(first, min(first + batch, colours.max() + 1)))
 
             def units(draw: Draw, own: Integers = own) -> Array:
-                return np.asarray(
-                    FURTHEST[draw.family or "uniform"] * (colours[draw.columns] == own[:, None])
-                )
+                return np.asarray(draw.furthest * (colours[draw.columns] == own[:, None]))
 
             for k, blocks in enumerate(self._iterations(self._run(len(own), units)), 1):
                 if [_outline(block) for block, _ in blocks] != outlines[k]:
@@ -241,7 +230,7 @@ class Prober:
         rows, trials, values = map(np.concatenate, zip(*found, strict=True))
         return rows, trials, values
 
-    def _run(self, trials: int, units: Units) -> ScriptedRun:
+    def _run(self, trials: int, units: Chosen) -> ScriptedRun:
         """The first trial must have no noise. All are held at its view."""
         batch = self._replayer.batch([self._pair], trials)
         return ScriptedRun(
@@ -271,10 +260,10 @@ def _layout(script: Script, setting: Setting) -> tuple[Integers, Integers, Integ
     dimension = setting.problem.dimension
     parts, calls, iteration = [np.zeros((7, 0), dtype=np.int64)], 0, 0
     known: dict[object, Integers] = {}
-    for draw in (draw for draw in script.draws if draw.family):
+    for draw in (draw for draw in script.draws if draw.law):
         calls, iteration = calls + 1 if draw.iteration == iteration else 0, draw.iteration
         if (key := (draw.axis, draw.shape, calls)) not in known:
-            place, owners = np.arange(draw.size), owners_of(draw, setting)
+            place, owners = np.arange(draw.size), draw.owners
             row, inner = np.divmod(place, draw.size // (1 if owners is None else len(owners)))
             agent = np.full(draw.size, -1) if owners is None else owners[row]
             rank = row - (0 if owners is None else np.searchsorted(owners, agent))

@@ -5,17 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from audit.replay.batches import ProblemPairs, oracles
+from audit.replay.batches import ProblemPairs, start_on
 from audit.replay.noise.model import STATES
-from audit.replay.noise.script import EDGE, OffScript, Script, ScriptedGenerator, Units
+from audit.replay.noise.script import Chosen, OffScript, Prompter, Script
 from audit.replay.replayer import Replayer
 from mechanisms.arrays import Array, Integers
+from mechanisms.draws.declared import noisy_channel
 from mechanisms.randomness import stream
-from mechanisms.simulation import Process
 from mechanisms.trace import Outgoing
-
-FURTHEST = {"gaussian": 9.0, "laplace": 37.0, "uniform": EDGE}
-"""About the largest unit draws that a sampler can make from 53 random bits."""
 
 
 class Seen(NamedTuple):
@@ -35,22 +32,14 @@ class ScriptedRun:
         script: Script,
         problems: ProblemPairs,
         adjacent: bool,
-        units: Units,
+        units: Chosen,
         hold: Callable[[int, Array], Array] = lambda place, values: values,
     ) -> None:
-        trials = len(problems.start)
-        gradient, batches = oracles(problems, adjacent, lambda: self.process.log.gradients)
-        self._observer, self._hold = replayer.real_observer, hold
-        self._draws = ScriptedGenerator(script, trials, units)
-        self.process: Process = Process(
-            replayer.mechanism,
-            replayer.setting,
-            start=problems.start,
-            gradient=gradient,
-            batches=batches,
-            channel=self._deliver,
-            rng=self._draws,
-            write_back=True,
+        trials, rng = len(problems.start), stream(0, "scripted")
+        self._observer, self._hold, self._noisy = replayer.real_observer, hold, noisy_channel(rng)
+        handlers = Prompter(script, trials, units).handlers
+        self.process = start_on(
+            replayer.mechanism, problems, adjacent, self._deliver, rng, handlers, write_back=True
         )
         self.lost = self.process.log.lost = np.zeros(trials, dtype=bool)
         self.seen: list[Seen] = []
@@ -76,10 +65,7 @@ class ScriptedRun:
         return np.asarray(np.abs(self._everything[-1]).max(axis=(1, 2)))
 
     def _deliver(self, message: Outgoing) -> Array:
-        values = message.mean
-        if message.noise is not None:
-            values = values + message.noise.scale * self._draws.declared(values.shape)
-        self._everything.append(values)
+        self._everything.append(values := self._noisy(message))
         if (read := self._observer.rows(message)) is False:
             return values
         rows = np.flatnonzero(np.broadcast_to(read, values.shape[1]))
@@ -107,6 +93,6 @@ def following(leader: ScriptedRun) -> Callable[[int, Array], Array]:
 def trial_draws(script: Script, seed: int) -> Array:
     """Rows of unit draws: ordinary ones, the furthest with random signs, and their opposites."""
     rng = stream(seed, "test draws")
-    furthest = script.per_column(lambda draw: FURTHEST[draw.family or "uniform"])
+    furthest = script.per_column(lambda draw: draw.furthest)
     far = furthest * rng.choice([-1.0, 1.0], script.size)
     return np.array([np.minimum(furthest, 2) * rng.uniform(-1, 1, script.size), far, -far])

@@ -12,8 +12,8 @@ from audit.replay.noise.script import Realization
 from audit.replay.replayer import Replayer, hidden_channel
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Mask
+from mechanisms.draws.declared import noisy_channel
 from mechanisms.randomness import stream
-from mechanisms.simulation import noisy_channel
 
 _Entries = dict[tuple[int, int], Mask]
 """For an iteration and a message's place in it, some of that message's entries."""
@@ -27,7 +27,7 @@ def hidden_site(replayer: Replayer) -> str | None:
     """
     model, setting = replayer.noise, replayer.setting
     assert model is not None
-    sites = model.script.sites(noise=False)
+    sites = model.script.lines(noise=False)
     if not sites or replayer.adversary.taps != "all":
         return next(iter(sites), None)
     shape = 8, setting.network.size, setting.problem.dimension

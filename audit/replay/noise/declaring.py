@@ -6,7 +6,6 @@ view and these messages determine each other, so they have the same privacy loss
 and every account of declared noise applies.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -14,15 +13,18 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
 
+from audit.replay.batches import ProblemPairs, start_on
 from audit.replay.noise.model import STATES, Block, NoiseModel
-from audit.replay.noise.script import ScriptedGenerator
+from audit.replay.noise.script import Prompter
 from audit.replay.observer import Observer
 from mechanisms.arrays import Array, Integers, trials_innermost
+from mechanisms.draws.declared import noisy_channel
+from mechanisms.draws.laws.gaussian import Gaussian
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.mechanism import Mechanism
-from mechanisms.noise import Gaussian, Laplace, Noise
-from mechanisms.problems.records import Records
+from mechanisms.noise import Noise
+from mechanisms.randomness import stream
 from mechanisms.run import Channel
-from mechanisms.simulation import Process, Setting
 from mechanisms.trace import Message, Outgoing, Step
 
 
@@ -104,55 +106,53 @@ def _inverse(matrix: sparse.csr_array, groups: Integers) -> sparse.csr_array:
 _filters_of = lru_cache(maxsize=2)(_Filters)
 
 
-class DeclaredProcess(Process):
-    """Its steps hold the innovations as open messages, and then all that is hidden."""
+class DeclaredRun:
+    """A process whose steps hold the innovations as open messages, and then all that is hidden."""
 
     def __init__(
         self,
         mechanism: Mechanism,
-        setting: Setting,
+        problems: ProblemPairs,
+        adjacent: bool,
+        channel: Channel,
         model: NoiseModel,
         observer: Observer,
-        *,
-        start: Array,
-        gradient: Callable[[Array], Array],
-        batches: Records | None,
-        channel: Channel,
     ) -> None:
-        self._draws = ScriptedGenerator(model.script, len(start))
-        super().__init__(
-            mechanism,
-            setting,
-            start=start,
-            gradient=gradient,
-            batches=batches,
-            channel=self._deliver,
-            rng=self._draws,
-            write_back=True,
+        trials, rng = len(problems.start), stream(0, "scripted")
+        self._centre, handlers = noisy_channel(rng), Prompter(model.script, trials).handlers
+        self._process = start_on(
+            mechanism, problems, adjacent, self._deliver, rng, handlers, write_back=True
         )
+        self.log, self.stream = self._process.log, self._process.stream
         self._model, self._observer, self._channel = model, observer, channel
         self._filters = _filters_of(model) if model.blocks else None
-        self._ring = np.zeros((self._filters.ring if self._filters else 0, len(start)))
-        self._largest, self._loss = np.zeros((2, len(start)))
-        self._sent: list[Message] = []
+        self._ring = np.zeros((self._filters.ring if self._filters else 0, trials))
+        self._largest, self._loss = np.zeros((2, trials))
+        self.sent: list[Message] = []
         self._hidden: list[Outgoing] = []
 
     @property
-    def sent(self) -> list[Message]:
-        return self._sent
+    def iteration(self) -> int:
+        """The number of the one that is being run."""
+        return self._process.iteration
+
+    @property
+    def drew_randomness(self) -> bool:
+        """All that it draws is in the model."""
+        return False
 
     def advance(self) -> Step:
-        self._sent, self._hidden = [], []
-        step = super().advance()
+        """Run one iteration."""
+        self.sent, self._hidden = [], []
+        step = self._process.advance()
         if len(agents := self._observer.states(step.iteration)):
             self._observed(Outgoing(STATES, step.state), agents)
         for message in self._hidden:
-            self._sent.append(message.arrived(self._channel(message)))
-        return Step(step.iteration, tuple(self._sent), step.evaluations, step.state)
+            self.sent.append(message.arrived(self._channel(message)))
+        return Step(step.iteration, tuple(self.sent), step.evaluations, step.state)
 
     def _deliver(self, message: Outgoing) -> Array:
-        if message.noise is not None:
-            self._draws.declared(())
+        self._centre(message)  # its declared noise has a place in the script
         rows = self._observer.rows(message)
         if rows is not True:
             name, mean, links = message.name, message.mean, message.links
@@ -163,7 +163,7 @@ class DeclaredProcess(Process):
 
     def _observed(self, message: Outgoing, rows: Integers | None) -> Array:
         """Send the innovations of these rows, or of all. Return the entries that they amount to."""
-        block, mean = self._model.block_at(self.iteration, len(self._sent)), message.mean
+        block, mean = self._model.block_at(self.iteration, len(self.sent)), message.mean
         if rows is not None:
             mean = _placed(_entries(mean, rows), mean.shape, rows)
         if block is None or block.form != message.form or self._filters is None:
@@ -201,15 +201,15 @@ class DeclaredProcess(Process):
         close = np.abs(got - centre)[own.determined] <= slack
         centre = centre.copy()
         centre[own.determined] = np.where(close, got[own.determined], centre[own.determined])
-        sent = self._sent[-1]
-        self._sent[-1] = replace(sent, mean=_placed(centre, sent.mean.shape, block.rows))
+        sent = self.sent[-1]
+        self.sent[-1] = replace(sent, mean=_placed(centre, sent.mean.shape, block.rows))
 
     def _send(self, message: Outgoing, mean: Array, noise: Noise | None) -> Message:
         if noise is not None and not isinstance(noise.scale, float):
             noise = replace(noise, scale=np.broadcast_to(noise.scale, mean.shape))
         outgoing = Outgoing(message.name, mean, noise, message.per_link, "anyone", message.links)
-        self._sent.append(outgoing.arrived(self._channel(outgoing)))
-        return self._sent[-1]
+        self.sent.append(outgoing.arrived(self._channel(outgoing)))
+        return self.sent[-1]
 
 
 def _entries(values: Array, rows: Integers) -> Array:

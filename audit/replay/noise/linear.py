@@ -16,13 +16,13 @@ class LinearNoise:
     """`matrix` is B, with a row for each observed value and a column for each unit draw.
 
     Attributes:
-        families: The name of each unit draw's distribution.
+        laws: The name of each unit draw's distribution.
         roundoff: The relative rounding error with which B was measured.
     """
 
     matrix: sparse.csr_array
     innovations: Innovations
-    families: np.ndarray
+    laws: np.ndarray
     roundoff: float
 
     @cached_property

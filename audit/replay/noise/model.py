@@ -71,7 +71,7 @@ class NoiseModel(LinearNoise):
     def laplace(self) -> Mask:
         """For each entry of the view, whether its innovation is a single Laplace draw."""
         draws = self.innovations.draws
-        return np.append(self.families == "laplace", False)[draws].astype(bool)
+        return np.append(self.laws == "laplace", False)[draws].astype(bool)
 
     @cached_property
     def is_declarable(self) -> bool:
@@ -79,7 +79,7 @@ class NoiseModel(LinearNoise):
 
         Gaussian ones are, if every other draw is a whole innovation by itself.
         """
-        others = self.used & (self.families != "gaussian")
+        others = self.used & (self.laws != "gaussian")
         others[self.innovations.draws[self.laplace]] = False
         gaussian = (self.innovations.scales > 0) & ~self.laplace
         both = (self.laplace[b.entries].any() and gaussian[b.entries].any() for b in self.blocks)

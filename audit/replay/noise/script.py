@@ -1,29 +1,22 @@
-"""The draws that a run makes, and a generator that makes them as it is told."""
+"""The draws that a run makes, and the handlers that make them as they are told."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.random import PCG64, default_rng
+from numpy.random import default_rng
 
-from mechanisms.arrays import Array
-from mechanisms.generators import ForwardingGenerator, location_and_scale
+from mechanisms.arrays import Array, Integers
+from mechanisms.draws.handlers import at_extreme, sampling, scripting
+from mechanisms.draws.laws import LAWS
+from mechanisms.draws.site import Handler, Rest, Site, Units
 from mechanisms.simulation import Interruption
 
-Family: TypeAlias = Literal["gaussian", "laplace", "uniform"]
-"""Noise is location + scale · ξ, where ξ is standard normal, standard Laplace, or in [−1, 1]."""
-FAMILIES: dict[str, Family] = {
-    "normal": "gaussian",
-    "standard_normal": "gaussian",
-    "laplace": "laplace",
-    "uniform": "uniform",
-    "random": "uniform",
-}
-EDGE = 1 - 1e-12
 BOUNDED = ("random", "uniform", "integers")
-"""The methods whose draws can be put at their lowest or highest."""
+"""The samplers whose draws can be put at their lowest or highest."""
 
 
 class OffScript(Interruption):
@@ -35,24 +28,31 @@ class Draw:
     """One call of a generator, or the declared noise of one message.
 
     Attributes:
-        family: None for a draw that is not modelled as noise, such as a choice of partners.
+        law: Its name. None for a draw that is not modelled as noise, such as a choice of partners.
         axis: The axis that runs over trials, if one does. `shape` is what one trial has.
-        site: The line that drew it, or the message.
+        line: The line that drew it, or the message.
+        owners: The agent who draws each row, where that is known.
         first: The number of its first entry among all the unit draws of a run.
     """
 
     iteration: int
-    method: str
-    family: Family | None
+    sampler: str
+    law: str | None
     axis: int | None
     shape: tuple[int, ...]
-    site: str
+    line: str
+    owners: Integers | None
     first: int = 0
 
     @property
     def size(self) -> int:
         """How many unit draws it makes in each trial."""
-        return math.prod(self.shape) if self.family else 0
+        return math.prod(self.shape) if self.law else 0
+
+    @property
+    def furthest(self) -> float:
+        """How far out its unit draws can lie."""
+        return LAWS[self.law].furthest if self.law else 0.0
 
     @property
     def columns(self) -> slice:
@@ -66,7 +66,7 @@ class Realization:
 
     Attributes:
         extreme: Put every uniform draw and every integer at its lowest (−1) or highest (1).
-        redrawn: A site whose draws come from another seed.
+        redrawn: A line whose draws come from another seed.
     """
 
     seed: int
@@ -86,94 +86,61 @@ class Script:
         """How many unit draws a trial has."""
         return self.draws[-1].columns.stop if self.draws else 0
 
-    def sites(self, noise: bool) -> list[str]:
+    def lines(self, noise: bool) -> list[str]:
         """Where it draws noise, or where it draws anything else."""
-        return list(dict.fromkeys(d.site for d in self.draws if bool(d.family) == noise))
+        return list(dict.fromkeys(d.line for d in self.draws if bool(d.law) == noise))
 
     def per_column(self, value: Callable[[Draw], object]) -> np.ndarray:
         """One value of each draw, repeated for each of its entries."""
-        noise = [draw for draw in self.draws if draw.family]
+        noise = [draw for draw in self.draws if draw.law]
         return np.repeat([value(draw) for draw in noise], [draw.size for draw in noise])
 
 
-Units: TypeAlias = Callable[[Draw], Array]
+Chosen: TypeAlias = Callable[[Draw], Array]
 """The unit draws to use, shaped (trials, size)."""
 
 
-class ScriptedGenerator(ForwardingGenerator):
-    """Without `units`, all noise is at its centre, and draws past the script's end are allowed."""
+class Prompter:
+    """Keeps one run to its script.
 
-    def __init__(self, script: Script, trials: int, units: Units | None = None) -> None:
-        super().__init__(PCG64(0))
-        self._script, self._trials, self._units, self._made = script, trials, units, 0
+    Without `chosen`, all noise is at its centre, and draws past the script's end are allowed.
+    """
 
-    def draw(self, method: str, *args: Any, **kwargs: Any) -> Any:
-        planned = self._next(method)
-        if method not in FAMILIES or (planned and not planned.family):
-            return self._other(planned, method, *args, **kwargs)
-        loc, scale, size, dtype = _ARGUMENTS[method](*args, **kwargs)
-        shape = np.broadcast_shapes(np.shape(loc), np.shape(scale), () if size is None else size)
-        drawn = (loc + np.multiply(scale, self._unit(planned, shape))).astype(dtype, copy=False)
-        if (out := kwargs.get("out")) is not None:
-            out[...] = drawn
-        return drawn
+    def __init__(self, script: Script, trials: int, chosen: Chosen | None = None) -> None:
+        self._script, self._trials, self._chosen = script, trials, chosen
+        self._made = 0
+        self._planned: Draw | None = None
 
-    def declared(self, shape: tuple[int, ...]) -> Array:
-        """The unit draws of the declared noise of the next message that has some."""
-        return self._unit(self._next("declared"), shape)
+    @property
+    def handlers(self) -> list[Handler]:
+        """Noise is scripted. Any other draw follows the realization."""
+        extreme = at_extreme(self._script.realization.extreme, BOUNDED)
+        return [scripting(self._next), extreme, self._alike_in_all_trials, sampling(self._stream)]
 
-    def _next(self, method: str) -> Draw | None:
+    def _next(self, site: Site) -> Units | None:
         draws, self._made = self._script.draws, self._made + 1
         planned = draws[self._made - 1] if self._made <= len(draws) else None
-        if planned and planned.method == method:
-            return planned
-        if self._units:
+        self._planned = planned = planned if planned and planned.sampler == site.sampler else None
+        if planned is None and self._chosen:
             raise OffScript
-        return None
+        if site.law is None or (planned and not planned.law):
+            return None
+        return partial(self._units, self._chosen, planned) if self._chosen and planned else np.zeros
 
-    def _unit(self, planned: Draw | None, shape: tuple[int, ...]) -> Array:
-        if self._units is None or planned is None:
-            return np.zeros(shape)
+    def _units(self, chosen: Chosen, planned: Draw, shape: tuple[int, ...]) -> Array:
         if math.prod(shape) != self._trials * planned.size:
             raise OffScript
-        by_trial = self._units(planned).reshape(self._trials, *planned.shape)
+        by_trial = chosen(planned).reshape(self._trials, *planned.shape)
         return np.moveaxis(by_trial, 0, planned.axis or 0).reshape(shape)
 
-    def _other(self, planned: Draw | None, method: str, *args: Any, **kwargs: Any) -> Any:
-        chosen = self._script.realization
-        redrawn = planned is not None and planned.site == chosen.redrawn
-        rng = default_rng([chosen.seed, self._made, redrawn])
-        drawn = getattr(rng, method)(*args, **kwargs)
-        if chosen.extreme and method in BOUNDED:
-            return np.zeros_like(drawn) + _end(chosen.extreme, method, *args, **kwargs)
+    def _alike_in_all_trials(self, site: Site, rest: Rest) -> Any:
+        drawn, planned = rest(site), self._planned
         if planned is None or planned.axis is None or np.ndim(drawn) <= planned.axis:
             return drawn
         length = drawn.shape[planned.axis]
         return drawn.take(np.arange(length) % (length // self._trials), planned.axis)
 
-
-def _standard(size: Any = None, dtype: Any = np.float64, out: Any = None) -> tuple[Any, Any]:
-    return size if out is None else out.shape, dtype
-
-
-def _between(low: Any = 0.0, high: Any = 1.0, size: Any = None) -> tuple[Any, Any, Any]:
-    return np.add(low, high) / 2, np.subtract(high, low) / 2, size
-
-
-_ARGUMENTS: dict[str, Callable[..., tuple[Any, ...]]] = {
-    "normal": lambda *args, **kwargs: (*location_and_scale(*args, **kwargs), np.float64),
-    "laplace": lambda *args, **kwargs: (*location_and_scale(*args, **kwargs), np.float64),
-    "uniform": lambda *args, **kwargs: (*_between(*args, **kwargs), np.float64),
-    "standard_normal": lambda *args, **kwargs: (0.0, 1.0, *_standard(*args, **kwargs)),
-    "random": lambda *args, **kwargs: (0.5, 0.5, *_standard(*args, **kwargs)),
-}
-"""From a method's arguments to its location, scale, size and type."""
-
-
-def _end(side: int, method: str, *args: Any, **kwargs: Any) -> Any:
-    if method != "integers":
-        loc, scale, *_ = _ARGUMENTS[method](*args, **kwargs)
-        return loc + side * EDGE * scale
-    given = dict(zip(("low", "high", "size", "dtype", "endpoint"), args, strict=False)) | kwargs
-    low, high = (0, given["low"]) if given.get("high") is None else (given["low"], given["high"])
-    return low if side < 0 else np.subtract(high, 1 - given.get("endpoint", False))
+    def _stream(self, site: Site) -> np.random.Generator:
+        realization = self._script.realization
+        redrawn = self._planned is not None and self._planned.line == realization.redrawn
+        return default_rng([realization.seed, self._made, redrawn])

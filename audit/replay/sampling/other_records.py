@@ -89,7 +89,7 @@ def crowded_pairs(plain: Replayer, best: Pair) -> list[Pair]:
     cases = np.array(list(product(range(len(candidates)), (0, 1), sizes, (0, 1, 2))))
     replayer = _with_records(plain, records, len(cases), _SCREENING_WORK)
     draws = record(replayer, candidates[0])
-    coins = {draw.site for draw in draws if draw.family == "uniform"}
+    coins = {draw.line for draw in draws if draw.law == "uniform"}
     script = script_of(draws, Realization(plain.seed), coins)
     noise = cases[:, 1, None] * stream(plain.seed, "others").choice([-1.0, 1.0], script.size)
     counts = _counts(cases[:, 3].tolist(), cases[:, 2].tolist())
@@ -145,7 +145,7 @@ def crowded_profile(plain: Replayer, pair: Pair) -> Profile | None:
     calls = calls_of(replayer, pair)
     if not (model.is_declarable and (calls.rates == rate).all()) or model.innovations.lower.nnz:
         return None
-    if model.script.sites(noise=False) or not model.blocks:
+    if model.script.lines(noise=False) or not model.blocks:
         return None
     rng, length = stream(plain.seed, "others"), replayer.iterations
     unit = model.used * rng.uniform(1, 2, model.script.size)

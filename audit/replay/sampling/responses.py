@@ -15,9 +15,9 @@ from audit.replay.replayer import Replayer
 from audit.replay.sampling.chosen import Calls, ChosenBatches, calls_of
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Integers, Mask
+from mechanisms.draws.declared import noisy_channel
 from mechanisms.problems.records import capacity
 from mechanisms.randomness import derive_seed, stream
-from mechanisms.simulation import noisy_channel
 
 _TESTS, _AGREEMENT = 6, 1e-3
 _MOST_WORK, _MOST_SHIFTS = 1_500_000_000, 20_000_000

@@ -8,7 +8,7 @@ from audit.replay.batches import Probe
 from audit.replay.gaps import spans
 from audit.replay.replayer import Replayer
 from mechanisms.arrays import Array
-from mechanisms.noise import Gaussian
+from mechanisms.draws.laws.gaussian import Gaussian
 
 _MOST_ENTRIES, _MOST_WORK = 400_000, 200_000_000
 """Every axis gets a trial if one iteration, and the whole run, stay within these."""

@@ -15,9 +15,9 @@ from audit.replay.ledger import Ledger
 from audit.replay.replayer import Replayer
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Integers
+from mechanisms.draws.declared import noisy_channel
 from mechanisms.errors import DivergedError
 from mechanisms.randomness import stream
-from mechanisms.simulation import noisy_channel
 
 _PERIODS = (2, 3, 4, 6, 8, 12, 20, 40, 100)
 _MOST_IMPULSES, _MOST_WORK, _MOST_RESPONSES = 4100, 60_000_000, 30_000_000

@@ -35,7 +35,8 @@ from mechanisms.simulation import Setting
 def rank_test(mechanism, setting, adversary, iterations):
     (experiment,) = plan_kind("compare", ["dgd"], {"iterations": iterations}).experiments
     experiment = experiment.rerun(mechanism=mechanism, setting=setting)
-    return solvable_by(replace(experiment, threats={adversary: None}))
+    ((solvable, unsolved),) = solvable_by(replace(experiment, threats={adversary: None}))
+    return [solvable] if solvable else unsolved
 
 
 def solved(mechanism, setting, *members, iterations=40):

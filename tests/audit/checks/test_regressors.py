@@ -6,7 +6,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import Ridge
 
 from audit.checks.leakage import boosting
-from audit.checks.leakage.crossfit import CrossFit
+from audit.checks.leakage.crossfit import cross_fitted
 
 
 def both(table, wanted):
@@ -48,7 +48,7 @@ def test_each_half_gets_the_least_squares_fit_of_the_other():
     features = rng.normal(size=(200, 5)) * [1, 1e6, 1e-6, 0, 1] + 3
     features[:, 4] = 2 * features[:, 0]
     secret = features[:, :3:2] * [1, 1e6] + rng.normal(size=(200, 2))
-    linear = CrossFit(features, 2).predictions(secret)[0]
+    linear = cross_fitted(features, secret)[0]
     plain = features[:, :3] / features[:, :3].std(axis=0)
     for known, fresh in ((slice(100), slice(100, None)), (slice(100, None), slice(100))):
         expected = Ridge(1e-12).fit(plain[known], secret[known]).predict(plain[fresh])

@@ -1,1 +1,0 @@
-"""Stands between a function and the samplers of NumPy, `random` and torch."""

@@ -1,0 +1,60 @@
+"""The samplers of `random`, and the operating system's, which can only be watched."""
+
+import os
+import random
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from mechanisms.draws.laws.gaussian import Gaussian
+from mechanisms.draws.laws.uniform import Uniform, between
+from mechanisms.draws.patching import routed
+from mechanisms.draws.site import Site, Units
+from mechanisms.noise import Parameters
+
+_LAWS = {"gauss": Gaussian, "normalvariate": Gaussian, "random": Uniform, "getrandbits": None}
+"""Every other method of `random.Random` draws through one of these."""
+_URANDOM, _SYSTEM_RANDOM = os.urandom, random.SystemRandom.random
+
+
+class _RandomSite(Site):
+    def draw(self) -> Any:
+        return _ORIGINALS[self.sampler](self.stream, *self.args, **self.kwargs)
+
+    @property
+    def state(self) -> Hashable:
+        return hash(self.stream.getstate()[1]) ^ hash(self.stream.gauss_next)
+
+    @property
+    def seeded(self) -> Callable[[Any], Any]:
+        return random.Random
+
+    @property
+    def parameters(self) -> Parameters:
+        return between() if self.law is Uniform else _normal(*self.args, **self.kwargs)
+
+    def at(self, units: Units) -> Any:
+        return self.parameters.loc + float(units(())) * self.parameters.scale
+
+
+class _SystemSite(Site):
+    def draw(self) -> Any:
+        return _URANDOM(*self.args) if self.sampler == "urandom" else _SYSTEM_RANDOM(*self.args)
+
+
+def _normal(mu: Any = 0.0, sigma: Any = 1.0) -> Parameters:
+    return Parameters(mu, sigma)
+
+
+def _of_method(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Site | None:
+    if isinstance(args[0], random.SystemRandom):  # what it asks of the system is the site
+        return None
+    return _RandomSite(name, _LAWS[name], args[0], args[1:], kwargs)
+
+
+def _of_system(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Site:
+    return _SystemSite(name, None, None, args, kwargs)
+
+
+SAMPLERS = [routed(random.Random, name, _of_method) for name in _LAWS]
+_ORIGINALS = {sampler.name: sampler.original for sampler in SAMPLERS}
+SAMPLERS += [routed(os, "urandom", _of_system), routed(random.SystemRandom, "random", _of_system)]
