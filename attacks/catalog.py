@@ -58,6 +58,7 @@ _FROM_MESSAGES = (
     TrackingStep(),
     Algorithm1AsPrinted(),
     Shadow(),
+    WholeTrace(),
     Screen(),
 )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from operator import attrgetter
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from attacks.view import Observation, ObservedMessage
 from mechanisms.arrays import Array
 from mechanisms.draws.declared import noisy_channel
 from mechanisms.mechanism import Mechanism
+from mechanisms.run import Channel
 from mechanisms.simulation import Process, Setting
 from mechanisms.trace import Message, Outgoing, Step
 
@@ -34,7 +36,7 @@ class ShadowRun:
     ) -> None:
         self._unread: list[ObservedMessage] = []
         self._pairs: list[tuple[int, ObservedMessage]] = []
-        self._noisy = None if rng is None else noisy_channel(rng)
+        self._unheard: Channel = noisy_channel(rng) if rng else attrgetter("mean")
         self.process = Process(
             mechanism,
             setting,
@@ -58,16 +60,18 @@ class ShadowRun:
         return step, [(a, b) for a, b in pairs if b.readers != "sender" and b.cipher != "Paillier"]
 
     def _deliver(self, message: Outgoing) -> Array:
-        own = message.mean if self._noisy is None else self._noisy(message)
+        shape = message.mean.shape
         for position, heard in enumerate(self._unread):
-            if heard.name == message.name and heard.values.shape[1:] == own.shape[1:]:
+            if heard.name == message.name and heard.values.shape[1:] == shape[1:]:
                 del self._unread[position]
                 self._pairs.append((len(self.process.log.messages), heard))
                 values = heard.values
-                if len(values) != len(own):
-                    values = np.broadcast_to(values, own.shape)
-                return values if heard.known.all() else np.where(heard.known[:, None], values, own)
-        return own
+                if len(values) != shape[0]:
+                    values = np.broadcast_to(values, shape)
+                if heard.known.all():
+                    return values
+                return np.where(heard.known[:, None], values, self._unheard(message))
+        return self._unheard(message)
 
 
 def _unpacked(
