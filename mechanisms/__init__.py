@@ -27,6 +27,7 @@ from mechanisms.algorithms.weakening_factors import WeakeningFactors
 from mechanisms.algorithms.zero_sum import ZeroSum
 from mechanisms.draws.laws.gaussian import Gaussian
 from mechanisms.draws.laws.laplace import Laplace
+from mechanisms.draws.laws.logistic import Logistic
 from mechanisms.errors import InputError
 from mechanisms.mechanism import Claim, Mechanism
 from mechanisms.run import Run
@@ -53,6 +54,7 @@ __all__ = [
     "HomomorphicADMM",
     "InputError",
     "Laplace",
+    "Logistic",
     "Mechanism",
     "Muffliato",
     "RandomWalk",

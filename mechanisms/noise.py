@@ -45,6 +45,7 @@ class Law(Noise):
         furthest: About the largest unit draw that a sampler can make from 53 random bits.
         pure: Whether the slope of its log density tends to 1, so that a shift of a scales has a
             pure ε of a. Otherwise a shift has no pure ε.
+        information: Its Fisher information at scale 1. A search weighs squared shifts by that.
         bounded: Whether it has no draws beyond `furthest`.
     """
 
@@ -52,6 +53,7 @@ class Law(Noise):
     samplers: ClassVar[Mapping[str, Callable[..., Parameters]]]
     furthest: ClassVar[float]
     pure: ClassVar[bool] = False
+    information: ClassVar[float] = 1.0
     bounded: ClassVar[bool] = False
 
     @staticmethod

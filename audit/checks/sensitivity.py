@@ -6,9 +6,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from audit.loss.tolerances import NEARLY
 from audit.replay.batches import curvature_of
 from audit.replay.ledger import Ledger
-from audit.replay.search.adaptive import NEARLY, Search
+from audit.replay.search.adaptive import Search
 from audit.replay.search.pairs import is_adjacent
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Mask

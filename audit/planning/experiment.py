@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from attacks.adversary import Adversary
 from attacks.attack import Attack
+from audit.loss.verdict import Budget
 from audit.planning.observers import Against
 from audit.replay.adjacency import Adjacency, GradientL1
 from audit.replay.replayer import Replayer
@@ -52,6 +53,15 @@ class Experiment:
     def simulation(self) -> Simulation:
         """The source, for a check that needs the capability `mechanism`."""
         return cast(Simulation, self.source)
+
+    @property
+    def claimed(self) -> Budget:
+        """What it claims. A budget is set aside if the noise that it was for has been scaled."""
+        own, calibration = Budget.of(self.source.claim()), self.result.calibration
+        if self.budget is None or (calibration and not calibration.factor):
+            return own
+        asked = self.scenario.dp_delta
+        return Budget(None, own.dp_delta if asked is None else asked)
 
     def rerun(self, **changes: Any) -> "Experiment":
         """The same with some fields of its simulation replaced, such as `trials` or `seed`."""

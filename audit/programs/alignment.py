@@ -11,10 +11,10 @@ from typing import TypeAlias
 
 import numpy as np
 
+from audit.loss.tolerances import DOUBLE, ROUNDINGS_IN_A_CALL
 from audit.programs.layers import Layer, Layers, SharedDraws, at, numbers_of
-from audit.programs.scripted import ROUNDINGS, OffScriptError, Scripted
-from audit.programs.views import HUGE
-from audit.replay.rounding import DOUBLE
+from audit.programs.outputs import HUGE
+from audit.programs.scripted import OffScriptError, Scripted
 from mechanisms.arrays import Array, Mask
 from mechanisms.randomness import stream
 
@@ -58,7 +58,7 @@ class Aligner:
     @cached_property
     def _floor(self) -> Array:
         """Noise that cancels leaves its rounding behind, and so does a step from a large start."""
-        sizes = np.maximum(np.abs(self.first.view.values), np.abs(self.second.view.values))
+        sizes = np.maximum(np.abs(self.first.output.values), np.abs(self.second.output.values))
         return np.asarray(sizes + DOUBLE * self.first.peak / self.model.roundoff)
 
     @cached_property
@@ -73,7 +73,7 @@ class Aligner:
         gap -= ours
         allowed = np.abs(ours)
         allowed += self._floor
-        allowed *= ROUNDINGS * self.model.roundoff
+        allowed *= ROUNDINGS_IN_A_CALL * self.model.roundoff
         wrong = np.abs(gap, out=gap) > allowed
         return not (wrong & self.model.in_layers if self.model.gap else wrong).any()
 
@@ -85,7 +85,7 @@ class Aligner:
         """
         base, layers = self.first.base, self.model.layers
         units, change, errors = base.copy() if steer else base, *np.zeros((2, len(base)))
-        ours, theirs = self.first.view.values, self.second.at(self._second_base)
+        ours, theirs = self.first.output.values, self.second.at(self._second_base)
         expected, sizes, mismatch = np.zeros(len(ours)), self._floor.copy(), None
         for place, layer in enumerate(layers):
             rows, columns = layer.rows, layer.columns
@@ -128,14 +128,14 @@ class Aligner:
         for place in places:
             layer = self.model.layers[place]
             rows, slack = layer.rows, layer.amplification if isinstance(layer, SharedDraws) else 1
-            allowed = 2 * slack * ROUNDINGS * at(self.model.roundoff, rows) * sizes[rows]
+            allowed = 2 * slack * ROUNDINGS_IN_A_CALL * at(self.model.roundoff, rows) * sizes[rows]
             gap = np.maximum(abs(ours[rows] - expected[rows]), abs(theirs[rows] - expected[rows]))
             if (wrong := gap > allowed).any():
                 raise UnalignedError(place, int(numbers_of(rows)[np.argmax(wrong)]))
 
     def _unmatched(self, units: Array, sizes: Array, ours: Array, theirs: Array) -> int | None:
         """A derived output that differs by more than rounding of the layers can make it."""
-        allowed = ROUNDINGS * self.model.roundoff * (np.abs(ours) + self._floor)
+        allowed = ROUNDINGS_IN_A_CALL * self.model.roundoff * (np.abs(ours) + self._floor)
         excess = (np.abs(ours - theirs) - allowed) * self._derived
         if not (excess > 0).any():
             return None
@@ -144,7 +144,7 @@ class Aligner:
             last_bit = at(self.model.roundoff, layer.rows) * (
                 sizes[layer.rows] + layer.extent(np.ones(len(units))[layer.columns])
             )
-            errors[layer.columns] = ROUNDINGS * layer.least_error(last_bit)
+            errors[layer.columns] = ROUNDINGS_IN_A_CALL * layer.least_error(last_bit)
         moves = np.zeros(len(ours))
         for jitter in rng.uniform(-2, 2, (2, len(units))) * errors:
             for sign in (1, -1):
@@ -165,8 +165,8 @@ class Aligner:
             moved[layer.columns] += own - layer.least(layer.response(own))
         for program in (self.first, self.second):
             before, after = program.at(units), program.at(moved)
-            sizes = np.abs(before) + self._floor + np.abs(before - program.view.values).max()
-            wrong = np.abs(after - before) > 32 * ROUNDINGS * self.model.roundoff * sizes
+            sizes = np.abs(before) + self._floor + np.abs(before - program.output.values).max()
+            wrong = np.abs(after - before) > 32 * ROUNDINGS_IN_A_CALL * self.model.roundoff * sizes
             if (wrong & (self.model.in_layers | self._derived)).any():
                 return wide[0]
         return None
@@ -178,5 +178,5 @@ def _outside(layer: Layer, shift: Array, change: Array, last_bit: Array) -> int 
         return None
     noise, rest = layer.noise, np.abs(shift - layer.response(change))
     slack = 32 * np.maximum(noise.innovations.left, noise.errors) * np.linalg.norm(change)
-    excess = rest - slack - 8 * ROUNDINGS * layer.amplification * last_bit.max()
+    excess = rest - slack - 8 * ROUNDINGS_IN_A_CALL * layer.amplification * last_bit.max()
     return int(numbers_of(layer.rows)[np.argmax(excess)]) if (excess > 0).any() else None

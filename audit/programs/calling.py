@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import math
 import os
 import random
 import sys
@@ -15,16 +16,18 @@ from typing import Any
 import numpy as np
 
 from audit.programs.dealing import Dealer
-from audit.programs.views import View, failure, view_of
+from audit.programs.outputs import Output, failure, output_of
 from mechanisms.draws import from_numpy, from_standard_library
 from mechanisms.draws.patching import Patch
-from mechanisms.draws.references import references
+from mechanisms.draws.references import package_of, references
 from mechanisms.draws.site import Handling
 from mechanisms.errors import InputError
 
 _SECONDS_BETWEEN_LINES = 5.0
 _CONTROLS = 20
 """Calls that are kept back for the controls, which must be run whatever has been spent."""
+_ENTRIES_IN_A_STEP, _MOST_STEPS = 20, 10**7
+"""A step is a line of Python, or this many entries of an array. Past the most, none is counted."""
 _GENERATORS = ("Generator", "RandomState", "Random", "SystemRandom")
 
 
@@ -37,12 +40,14 @@ class Caller:
 
     Attributes:
         stage: What the calls are for, as the progress lines say it.
-        quickest: The shortest time that a call has taken, in seconds.
+        work: About how many steps the largest call takes. It sets how many calls a stage makes, as
+            a clock would, but it is the same on every machine.
+        timed_out: Whether the seconds ran out. They decide nothing else.
     """
 
     def __init__(self, function: Callable[[Any], object], calls: int, seconds: float) -> None:
         self.function, self.most_calls, self.most_seconds = function, calls, seconds
-        self.calls, self.quickest, self.stage = 0, float("inf"), "measuring the noise"
+        self.calls, self.work, self.timed_out, self.stage = 0, 1, False, "measuring the noise"
         self._started = self._shown = time.monotonic()
         self._screen, self._undo, self._has_torch = sys.stderr, ExitStack(), False
 
@@ -68,22 +73,48 @@ class Caller:
 
     @property
     def spent(self) -> float:
-        """The share of the budget that is used, by calls or by time."""
-        seconds = time.monotonic() - self._started
-        return max((self.calls + _CONTROLS) / self.most_calls, seconds / self.most_seconds)
+        """The share of its calls that is used."""
+        return (self.calls + _CONTROLS) / self.most_calls
 
     @property
     def budget(self) -> str:
         """In words."""
         return f"{self.most_calls:,} calls or {self.most_seconds:,g} s"
 
-    def rounds(self, least: int, most: int, seconds: float) -> Iterator[int]:
-        """Counts to `most`, but stops after `least` once that many seconds have passed."""
-        end = time.monotonic() + seconds
+    def require_budget(self) -> None:
+        """Raise `BudgetSpentError` if no call is left, or no time."""
+        self.timed_out = time.monotonic() - self._started > self.most_seconds
+        if self.timed_out or self.spent >= 1:
+            raise BudgetSpentError
+
+    def rounds(self, least: int, most: int, steps: float = math.inf) -> Iterator[int]:
+        """Counts to `most`, but stops after `least` if that many calls would take these steps."""
         for count in range(max(least, most)):
-            if count >= least and (time.monotonic() > end or self.spent > 0.8):
+            if count >= least and (count * self.work >= steps or self.spent > 0.8):
                 return
             yield count
+
+    @contextmanager
+    def counting(self, argument: object, values: int) -> Iterator[None]:
+        """Measure the `work` of a call on this input, which draws and returns so many values."""
+        held = [each.value for root in (self.function, argument) for each in references(root)]
+        arrays = [each for each in held if package_of(each) in ("numpy", "pandas", "torch")]
+        sizes = [math.prod(getattr(each, "shape", ())) for each in arrays]
+        steps: int = (sum(sizes) + values) // _ENTRIES_IN_A_STEP
+
+        def count(*_: object) -> Any:
+            nonlocal steps
+            if (steps := steps + 1) > _MOST_STEPS:
+                sys.settrace(None)
+            return count
+
+        before = sys.gettrace()
+        sys.settrace(count)
+        try:
+            yield
+        finally:
+            sys.settrace(before)
+        self.work = max(self.work, 1 << steps.bit_length())  # a cache can add a few steps
 
     def loaded_torch(self) -> bool:
         """Whether the last call was the first to load torch, whose draws it then made unseen."""
@@ -96,14 +127,14 @@ class Caller:
         self._undo.enter_context(Patch(from_torch.SAMPLERS, references(self.function)))
         return True
 
-    def __call__(self, argument: object, dealer: Dealer, *, beyond_budget: bool = False) -> View:
+    def __call__(self, argument: object, dealer: Dealer, *, beyond_budget: bool = False) -> Output:
         """The function may change `argument`, which should be a copy.
 
         Raises:
             BudgetSpentError: No call was made.
         """
-        if not beyond_budget and self.spent >= 1:
-            raise BudgetSpentError
+        if not beyond_budget:
+            self.require_budget()
         self.calls, started = self.calls + 1, time.monotonic()
         if started - self._shown > _SECONDS_BETWEEN_LINES:
             self._shown, taken = started, started - self._started
@@ -111,13 +142,12 @@ class Caller:
             print(line, file=self._screen, flush=True)
         try:
             with Handling(*dealer.handlers):
-                output = self.function(argument)
+                returned = self.function(argument)
         except MemoryError:
             raise
         except (Exception, SystemExit) as error:
             return failure(error)
-        self.quickest = min(self.quickest, time.monotonic() - started)
-        return view_of(output)
+        return output_of(returned)
 
 
 def copier(argument: object) -> Callable[[], Any]:

@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
-from audit.programs.judging import PairJudge, unknown
+from audit.loss.bound import Bound
+from audit.loss.measured import Loss, unknown
+from audit.loss.tolerances import NEARLY
+from audit.programs.judging import PairJudge
 from audit.programs.layers import Layers
 from audit.programs.scripted import Scripted, scripted
-from audit.programs.shifts import Figure
-from audit.replay.search.adaptive import NEARLY
 from mechanisms.randomness import derive_seed
 from reports.results import Doubt
 from reports.wording import listed
@@ -22,10 +25,10 @@ def obstacle_to(program: Scripted) -> Doubt | None:
     if not program.repeats:
         where, evidence = program.script.tossed, "the same draws give different outputs"
         evidence = f"{where} asks the operating system for a choice" if where else evidence
-        return Doubt(cause="not-intercepted", detail=evidence)
+        return Doubt(cause="unseeded", detail=evidence)
     others = program.script.others
     if chosen := [draw.line for draw in others if draw.kind == "choice"]:
-        return Doubt(cause="other-draws", detail=listed(list(dict.fromkeys(chosen)), 3))
+        return Doubt(cause="own-draws", detail=listed(list(dict.fromkeys(chosen)), 3))
     if not others:
         return None
     units = program.typical("others")
@@ -35,45 +38,45 @@ def obstacle_to(program: Scripted) -> Doubt | None:
         return None
     starts = all(draw.kind == "interval" for draw in others)
     sites = listed(list(dict.fromkeys(d.line for d in others if starts or d.kind != "interval")), 3)
-    return Doubt(cause="random-start" if starts else "other-draws", detail=sites)
+    return Doubt(cause="random-start" if starts else "own-draws", detail=sites)
 
 
 def replay_pair(
     first: Scripted, second: Scripted, dp_delta: float, claimed: float | None, known: Layers | None
-) -> Figure:
+) -> Loss:
     """Replay as far as the function's randomness allows. `known` is the first input's model."""
     obstacles = [doubt for doubt in map(obstacle_to, (first, second)) if doubt]
     if blocking := [doubt for doubt in obstacles if doubt.cause != "random-start"]:
         return unknown(blocking[0])
     judge = PairJudge(first, second, dp_delta, claimed, known)
-    figure = judge.figure()
-    if not obstacles or figure.epsilon is None:
-        return figure
+    loss = judge.loss()
+    if not obstacles or loss.epsilon is None:
+        return loss
     # An observer who is told the start learns at least as much, so these are upper bounds.
-    figures, shown = [figure], False
+    losses, shown = [loss], False
     for count in range(1, _STARTS):
         both = [scripted(each.caller, each.copy(), first.seed + count) for each in (first, second)]
-        figures.append(PairJudge(both[0], both[1], dp_delta, claimed).figure())
+        losses.append(PairJudge(both[0], both[1], dp_delta, claimed).loss())
         shown = _shows_its_start(first, second, both[0], judge.model)
-    sizes = [math.inf if each.epsilon is None else each.epsilon for each in figures]
+    sizes = [math.inf if each.epsilon is None else each.epsilon for each in losses]
     if max(sizes) == math.inf and not shown:  # the uniform draws may be the noise itself
-        return unknown(Doubt(cause="other-draws", detail=obstacles[0].detail))
+        return unknown(Doubt(cause="own-draws", detail=obstacles[0].detail))
     steady = max(sizes) <= min(sizes) * (1 + NEARLY)
-    doubts = [doubt for each in figures for doubt in each.doubts]
-    doubts.append(obstacles[0].model_copy(update={"figure": max(sizes) if steady else math.inf}))
+    start = obstacles[0].model_copy(update={"figure": max(sizes) if steady else math.inf})
+    above = reduce(or_, [each.bound for each in losses]).doubted(start).from_above()
     if shown and steady:
-        return replace(figure, certain=min(each.certain or 0.0 for each in figures), doubts=doubts)
+        return replace(loss, bound=Bound(min(each.bound.lower for each in losses)) | above)
     note = (
         f"Replay's figure is for an observer who knows the uniform draws at {obstacles[0].detail}, "
         "such as initial weights. One who does not may learn less, so it cannot refute the claim."
     )
-    return replace(figure, certain=None, shifts=None, doubts=doubts, notes=[*figure.notes, note])
+    return replace(loss, bound=above, shifts=(), gaussian=False).noted(note)
 
 
 def _shows_its_start(first: Scripted, second: Scripted, again: Scripted, model: Layers) -> bool:
     """Whether as many outputs as it has uniform draws depend on those draws and nothing else."""
-    if not first.view.layout == second.view.layout == again.view.layout:
+    if not first.output.layout == second.output.layout == again.output.layout:
         return False
-    values = first.view.values
-    own = ~model.moved & (values == second.view.values) & (values != again.view.values)
+    values = first.output.values
+    own = ~model.moved & (values == second.output.values) & (values != again.output.values)
     return len(np.unique(values[own])) >= sum(draw.size for draw in first.script.others)

@@ -4,34 +4,28 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from audit.estimators.epsilon_bounds import clopper_pearson_lower
+from audit.loss.measured import Loss, unbounded, unknown
+from audit.loss.tolerances import DOUBLE, ROUNDINGS_IN_A_CALL, STEADY
 from audit.programs.alignment import Aligner, Alignment, UnalignedError
 from audit.programs.calling import BudgetSpentError
 from audit.programs.layers import Layers, SharedDraws
+from audit.programs.outputs import difference_in_layout
 from audit.programs.probing import find_layers
-from audit.programs.scripted import ROUNDINGS, OffScriptError, Scripted
-from audit.programs.shifts import Accountant, Figure, unbounded
-from audit.programs.unequal import unequal_loss
+from audit.programs.scripted import OffScriptError, Scripted
+from audit.programs.shifts import Accountant
+from audit.programs.unequal import UNEQUAL, unequal_loss
 from audit.programs.varying import varying_loss
-from audit.programs.views import difference_in_layout
-from audit.replay.noise.model import UnmodelledError
-from audit.replay.rounding import DOUBLE
 from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.randomness import stream
-from reports.findings.doubts import clause
 from reports.results import Doubt
 
-_FEWEST_PROBES, _MOST_PROBES, _PROBED_VALUES, _PROBE_SECONDS = 24, 400, 400_000, 2.0
+_FEWEST_PROBES, _MOST_PROBES, _PROBED_VALUES, _PROBE_STEPS = 24, 400, 400_000, 4e6
 _MISMATCH_TRACES, _RISK = 24, 1e-6
-
-
-def unknown(doubt: Doubt) -> Figure:
-    """The figure of a pair that replay cannot judge."""
-    return Figure(None, None, clause(doubt), [doubt])
 
 
 @dataclass(eq=False)
@@ -49,26 +43,26 @@ class PairJudge:
         """The first input's layers."""
         return self.known or find_layers(self.first)
 
-    def figure(self) -> Figure:
+    def loss(self) -> Loss:
         """The best that the budget allows."""
-        best = None
+        best: Loss | None = None
         try:
-            for figure in self._figures():
-                best = figure
+            for loss in self._losses():
+                # A later figure may correct the model of an earlier one, but keeps its doubts.
+                best = replace(loss, bound=best.bound.from_above() | loss.bound) if best else loss
         except BudgetSpentError:
             doubt = Doubt(cause="budget", detail=self.first.caller.budget)
-            return replace(best, doubts=[*best.doubts, doubt]) if best else unknown(doubt)
+            return best.doubted(doubt) if best else unknown(doubt)
         except OffScriptError:
-            return unknown(Doubt(cause="branches"))
-        except UnmodelledError as error:
-            return unknown(error.doubt)
+            doubt = Doubt(cause="branches")
+            return best.doubted(doubt) if best else unknown(doubt)
         assert best is not None
-        if self.first.view.order != self.second.view.order and best.epsilon != math.inf:
-            return replace(best, doubts=[*best.doubts, Doubt(cause="key-order")])
+        if self.first.output.order != self.second.output.order and best.epsilon != math.inf:
+            return best.doubted(Doubt(cause="key-order"))
         return best
 
-    def _figures(self) -> Iterator[Figure]:
-        ours, theirs = self.first.view, self.second.view
+    def _losses(self) -> Iterator[Loss]:
+        ours, theirs = self.first.output, self.second.output
         if ours.layout != theirs.layout:
             self._unmoved()
             yield unbounded(difference_in_layout(ours, theirs))
@@ -77,29 +71,44 @@ class PairJudge:
         if (bare := ~self.model.moved & (ours.values != theirs.values)).any():
             bare &= self._unmoved()
             sizes = ours.roundoff * np.abs(ours.values) + DOUBLE * self.first.peak
-            if (clear := bare & (np.abs(ours.values - theirs.values) > ROUNDINGS * sizes)).any():
+            if (
+                clear := bare & (np.abs(ours.values - theirs.values) > ROUNDINGS_IN_A_CALL * sizes)
+            ).any():
                 name = ours.name_of(int(np.argmax(clear)))
                 yield unbounded(f"{name} has no noise, and differs between the two inputs")
                 return
             if bare.any():
                 name = f"{ours.name_of(int(np.argmax(bare)))}, which has no noise"
                 doubts.append(Doubt(cause="rounding", detail=name, figure=math.inf))
-        best = unknown(Doubt(cause="unequal-noise"))
-        if self.first.script.noise == self.second.script.noise:
-            for best in self._aligned(self.model):
-                yield (best := replace(best, doubts=[*best.doubts, *doubts]))
-        if any(doubt.cause in ("not-additive", "unequal-noise") for doubt in best.doubts):
-            models = self.model, find_layers(self.second)
-            other = unequal_loss((self.first, self.second), models, self.dp_delta)
-            if other and (best.certain is None or (other.certain or 0.0) > best.certain * 1.001):
-                best = other
-        yield best
+        same_draws, unequal = self.first.script.noise == self.second.script.noise, None
+        row = self._unlike_row() if same_draws else None
+        if not same_draws or row is not None:
+            both, models = (self.first, self.second), (self.model, find_layers(self.second))
+            probes = partial(self._probes, least=_FEWEST_PROBES)
+            why = UNEQUAL if row is None else self.first.not_affine(row)
+            unequal = unequal_loss(both, models, self.dp_delta, probes, why)
+            yield unequal.doubted(*doubts)
+            if not (same_draws and unequal.bound.doubts):
+                return
+        for loss in self._aligned(self.model):
+            yield (loss | unequal if unequal else loss).doubted(*doubts)
 
-    def _probes(self, program: Scripted, columns: Integers | None, least: int) -> Iterator[Array]:
+    def _unlike_row(self) -> int | None:
+        """An output for which the first layer of the first input is not that of the second."""
+        if not self.model.probes or not np.array_equal(self.first.base, self.second.base):
+            return None
+        try:
+            return self.model.first_layer_fails(self.second, self.model.probes[0][0])
+        except OffScriptError:  # alignment finds where
+            return None
+
+    def _probes(
+        self, program: Scripted, columns: Integers | None = None, least: int = 0
+    ) -> Iterator[Array]:
         """Draws from typical ones to the furthest, for these columns. Small programs get more."""
         size, rng = len(program.base), stream(program.seed, "unmoved")
-        most = min(_PROBED_VALUES // (size + len(program.view.values) + 1), _MOST_PROBES)
-        for count in program.caller.rounds(least, most, _PROBE_SECONDS):
+        most = min(_PROBED_VALUES // (size + len(program.output.values) + 1), _MOST_PROBES)
+        for count in program.caller.rounds(least, most, _PROBE_STEPS):
             units = program.typical("probe", count)
             if count < 2:
                 units = program.furthest * np.full(size, 1 - 2.0 * count)
@@ -117,41 +126,41 @@ class PairJudge:
         """
         moved = []
         for program in (self.first, self.second):
-            centre = program.view.values
+            centre = program.output.values
             furthest = np.zeros(len(centre))
-            for units in self._probes(program, columns, _FEWEST_PROBES * bool(len(program.base))):
-                view = program.outcome(units)
-                if view.layout != program.view.layout:
+            for units in self._probes(program, columns, _FEWEST_PROBES if len(program.base) else 0):
+                output = program.outcome(units)
+                if output.layout != program.output.layout:
                     raise OffScriptError
-                np.maximum(furthest, np.abs(view.values - centre), out=furthest)
-            sizes = program.view.roundoff * np.abs(centre) + DOUBLE * program.peak
-            moved.append(furthest > ROUNDINGS * sizes)
+                np.maximum(furthest, np.abs(output.values - centre), out=furthest)
+            sizes = program.output.roundoff * np.abs(centre) + DOUBLE * program.peak
+            moved.append(furthest > ROUNDINGS_IN_A_CALL * sizes)
         return ~(moved[0] | moved[1]) if len(moved[0]) == len(moved[1]) else moved[0][:0]
 
-    def _aligned(self, model: Layers) -> Iterator[Figure]:
+    def _aligned(self, model: Layers) -> Iterator[Loss]:
         """Where a layer turns out not to follow the model, the earlier ones give a lower bound."""
         if not model.gap and len(model.unused) and not (still := self._unmoved(model.unused)).all():
-            model = replace(model, gap=self._not_additive(int(np.argmin(still))))
+            model = replace(model, gap=self._not_affine(int(np.argmin(still))))
         while model.layers or not model.gap:
             aligner = Aligner(self.first, self.second, model)
             try:
                 if (layer := aligner.hidden_state()) is not None:
                     model = model.before(layer + 1, Doubt(cause="hidden-state"))
                     aligner = Aligner(self.first, self.second, model)
-                for figure in self._traced(Accountant(aligner, self.dp_delta)):
-                    yield _with_doubts_of(model, figure)
+                for loss in self._traced(Accountant(aligner, self.dp_delta)):
+                    yield _with_doubts_of(model, loss)
                 return
             except UnalignedError as error:
-                model = model.without_fault(error.layer, error.row, self._not_additive(error.row))
+                model = model.without_fault(error.layer, error.row, self._not_affine(error.row))
         assert model.gap is not None
         yield unknown(model.gap)
 
-    def _not_additive(self, row: int | None) -> Doubt:
+    def _not_affine(self, row: int | None) -> Doubt:
         if row is None:
             return Doubt(cause="branches")
-        return Doubt(cause="not-additive", detail=self.first.view.name_of(row))
+        return self.first.not_affine(row)
 
-    def _traced(self, accountant: Accountant) -> Iterator[Figure]:
+    def _traced(self, accountant: Accountant) -> Iterator[Loss]:
         aligner, first = accountant.aligner, self.first
         first.caller.stage, model = "aligning the two inputs", aligner.model
         simple = len(model.layers) == 1 and not (model.moved & ~model.in_layers).any()
@@ -171,15 +180,13 @@ class PairJudge:
             usual = traces if not self.dp_delta else traces[:-1]
             for each in varying_loss(accountant, usual, self.claimed):
                 yield (
-                    each
-                    if isinstance(each, Figure)
-                    else self._mismatched(accountant, each, usual[0])
+                    each if isinstance(each, Loss) else self._mismatched(accountant, each, usual[0])
                 )
 
     def _disagreeing(self, aligner: Aligner, change: Array) -> Iterator[Array]:
         """The draws on which this change does not align the two inputs."""
         tests = [*aligner.model.probes]
-        fresh = ((units, None) for units in self._probes(self.first, None, 0))
+        fresh = ((units, None) for units in self._probes(self.first))
         for group in (tests, fresh):
             for units, known in group:
                 with suppress(OffScriptError):
@@ -190,10 +197,10 @@ class PairJudge:
     def _following(self, aligner: Aligner, units: Array) -> Alignment:
         return aligner.follow(lambda layer, _: units[layer.columns])
 
-    def _mismatched(self, accountant: Accountant, trace: Alignment, centre: Alignment) -> Figure:
+    def _mismatched(self, accountant: Accountant, trace: Alignment, centre: Alignment) -> Loss:
         """An output that only one input can give has an infinite loss, if it is likely enough."""
         assert trace.mismatch is not None
-        name, aligner = self.first.view.name_of(trace.mismatch), accountant.aligner
+        name, aligner = self.first.output.name_of(trace.mismatch), accountant.aligner
         why = (
             f"{name} has no noise beyond what the other outputs show, and with those held equal it "
             "differs between the two inputs"
@@ -207,20 +214,17 @@ class PairJudge:
             )
             if clopper_pearson_lower(found, count, _RISK / _MISMATCH_TRACES) > self.dp_delta:
                 return unbounded(why)
-        doubt = Doubt(cause="rare-leak", detail=name)
-        return unknown(doubt)
+        return unknown(Doubt(cause="rare-leak", detail=name))
 
 
 def _alike(trace: Alignment, other: Alignment) -> bool:
-    gap = np.abs(trace.change - other.change) - ROUNDINGS * (trace.errors + other.errors)
-    return bool(gap.clip(0).sum() <= 1e-3 * np.abs(other.change).sum())
+    gap = np.abs(trace.change - other.change) - ROUNDINGS_IN_A_CALL * (trace.errors + other.errors)
+    return bool(gap.clip(0).sum() <= STEADY * np.abs(other.change).sum())
 
 
-def _with_doubts_of(model: Layers, figure: Figure) -> Figure:
-    if figure.epsilon == math.inf:
-        return figure
-    doubts = [*figure.doubts, *filter(None, [model.gap])]
+def _with_doubts_of(model: Layers, loss: Loss) -> Loss:
+    if model.gap:
+        loss = replace(loss.doubted(model.gap), shifts=(), gaussian=False)
     if not all(each.noise.is_resolved for each in model.layers if isinstance(each, SharedDraws)):
-        detail = "the differences between outputs that share their noise"
-        doubts.append(Doubt(cause="rounding", detail=detail, figure=math.inf))
-    return replace(figure, doubts=doubts, shifts=None if model.gap else figure.shifts)
+        loss = loss.doubted(Doubt(cause="faint-noise"))
+    return loss

@@ -13,8 +13,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from audit.replay.noise.linear import LinearNoise
-from audit.replay.noise.whitening import whiten
+from audit.loss.linear import LinearNoise
+from audit.loss.tolerances import DOUBLE, ROUNDINGS_IN_A_CALL
+from audit.loss.whitening import whiten
+from audit.programs.scripted import Scripted
 from mechanisms.arrays import Array, Integers, Mask
 from reports.results import Doubt
 
@@ -137,9 +139,29 @@ class Layers:
         return _marked(len(self.moved), [layer.rows for layer in self.layers])
 
     @cached_property
+    def used(self) -> Mask:
+        """For each unit draw, whether it reaches a layer."""
+        return _marked(self.draws, [layer.columns for layer in self.layers])
+
+    @cached_property
     def unused(self) -> Integers:
-        """The unit draws that reach no layer."""
-        return np.flatnonzero(~_marked(self.draws, [layer.columns for layer in self.layers]))
+        """The unit draws that reach none."""
+        return np.flatnonzero(~self.used)
+
+    def first_layer_fails(self, program: Scripted, units: Array) -> int | None:
+        """A row of the first layer, or one that had no noise, that these draws move otherwise.
+
+        Raises:
+            OffScriptError: They change what it draws, or its layout.
+        """
+        values, centre = program.at(units), program.at(program.base)
+        missed, sizes = np.where(self.moved, 0.0, values - centre), np.abs(values) + np.abs(centre)
+        for layer in self.layers[:1]:
+            moves = (units - program.base)[layer.columns]
+            missed[layer.rows] = (values - centre)[layer.rows] - layer.response(moves)
+            sizes[layer.rows] += layer.extent(moves)
+        allowed = 2 * ROUNDINGS_IN_A_CALL * (self.roundoff * sizes + DOUBLE * program.peak)
+        return int(np.argmax(wrong)) if (wrong := np.abs(missed) > allowed).any() else None
 
     def before(self, layer: int, gap: Doubt) -> "Layers":
         """Only the first layers."""

@@ -13,6 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from audit.loss.linear import LinearNoise
+from audit.loss.tolerances import DOUBLE, ROUNDINGS_IN_A_CALL, SINGLE
+from audit.loss.whitening import rows_within_limits, whiten
 from audit.programs.calling import BudgetSpentError
 from audit.programs.layers import (
     Layer,
@@ -22,10 +25,7 @@ from audit.programs.layers import (
     at,
     places_of,
 )
-from audit.programs.scripted import ROUNDINGS, OffScriptError, Scripted
-from audit.replay.noise.linear import LinearNoise
-from audit.replay.noise.whitening import rows_within_limits, whiten
-from audit.replay.rounding import DOUBLE, SINGLE
+from audit.programs.scripted import OffScriptError, Scripted
 from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.randomness import stream
 from reports.results import Doubt
@@ -47,7 +47,7 @@ class _Singles(NamedTuple):
 
 def find_layers(program: Scripted, most: int | None = None) -> Layers:
     """As many layers as can be found. Their `gap` says why there are no more."""
-    own, found = program.view.roundoff, []
+    own, found = program.output.roundoff, []
     for reach in _REACHES:
         for floor in (DOUBLE, SINGLE, _COARSEST):
             if floor == DOUBLE or floor > own.min():
@@ -77,7 +77,7 @@ class _Prober:
         self._far -= 0.5
         self._far = np.copysign(0.8, self._far) + 0.2 * self._far
         self._far *= self.reach * program.furthest / 0.9
-        self._centre = program.view.values
+        self._centre = program.output.values
         self._sizes = np.abs(self._centre) + DOUBLE * program.peak / self.roundoff
         self._probes: list[tuple[Array, Array]] = []
 
@@ -106,14 +106,12 @@ class _Prober:
         except BudgetSpentError:
             gap = Doubt(cause="budget", detail=self.program.caller.budget)
         except MemoryError:
-            gap = Doubt(cause="many-shared-draws")
+            gap = Doubt(cause="too-large", detail=f"{len(layers):,}")
         return Layers(layers, self.roundoff, moved, len(self._far), self._probes, gap)
 
     def _unexplained(self, changed: Mask, left: Integers) -> Doubt:
-        name = self.program.view.name_of(int(np.argmax(changed)))
-        return Doubt(
-            cause="not-additive", detail=f"{name}, with noise from {self.program.line_of(left[0])}"
-        )
+        name = self.program.output.name_of(int(np.argmax(changed)))
+        return Doubt(cause="not-affine", detail=f"{self.program.line_of(left[0])}, in {name}")
 
     def _response(self, columns: Integers, moves: Array, keep: bool = False) -> Array:
         """How the outputs change when these draws do. `moves` has an entry for every draw."""
@@ -131,7 +129,7 @@ class _Prober:
     def _allowed(self, response: Array, rows: Integers | slice = slice(None)) -> Array:
         allowed = np.abs(response)
         allowed += self._sizes[rows]
-        allowed *= ROUNDINGS * at(self.roundoff, rows)
+        allowed *= ROUNDINGS_IN_A_CALL * at(self.roundoff, rows)
         return allowed
 
     def _next_layer(self, left: Integers, open_rows: Mask) -> tuple[Layer | None, Mask]:
@@ -233,10 +231,9 @@ class _Prober:
         if rows_within_limits(matrix) < len(rows):
             raise MemoryError
         norms = np.sqrt(matrix.multiply(matrix).sum(axis=1))
-        roundoff = float(np.max(allowed[rows[order]] / norms) / ROUNDINGS / 16)
+        roundoff = float(np.max(allowed[rows[order]] / norms) / ROUNDINGS_IN_A_CALL / 16)
         roundoff = max(roundoff, float(at(self.roundoff, rows).max()))
-        laws = np.where(self.program.laplace[columns], "laplace", "gaussian")
-        noise = LinearNoise(matrix, whiten(matrix, roundoff), laws, roundoff)
+        noise = LinearNoise(matrix, whiten(matrix, roundoff), self.program.laws[columns], roundoff)
         return SharedDraws(places_of(rows[order]), places_of(columns), noise)
 
     def _halves(self, columns: Integers) -> list[Integers]:

@@ -2,33 +2,32 @@
 
 import inspect
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
+from audit.loss.measured import Loss, unknown
 from audit.programs.calling import BudgetSpentError, Caller
 from audit.programs.choices import obstacle_to, replay_pair
-from audit.programs.judging import unknown
 from audit.programs.layers import Layers
+from audit.programs.outputs import Part
 from audit.programs.probing import find_layers
 from audit.programs.scripted import Scripted, scripted
 from audit.programs.search import PairSearch
-from audit.programs.shifts import Figure
-from audit.programs.views import Part
 from audit.sources.program import Program
 from mechanisms.errors import InputError, blame
 from reports.results import Doubt
 
-_NOTHING, _TRIES = (Part("text", "None"),), 50
+_NOTHING, _TRIES, _STEPS = (Part("text", "None"),), 50, 4e6
 
 
 @dataclass(frozen=True)
-class Replayed:
+class ReplayedInputs:
     """One pair. `programs` is None if the budget ran out before it was called."""
 
     description: str
     inputs: tuple[Any, Any]
     programs: tuple[Scripted, Scripted] | None
-    figure: Figure
+    loss: Loss
 
 
 @dataclass
@@ -44,7 +43,7 @@ class Replays:
     caller: Caller
     dp_delta: float
     claimed: float | None
-    pairs: list[Replayed] = field(default_factory=list)
+    pairs: list[ReplayedInputs] = field(default_factory=list)
     tried: int = 0
     doubts: list[Doubt] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
@@ -67,8 +66,8 @@ class Replays:
 
     def _search(self, around: Any, bound: float) -> None:
         first, model = self._scripted(around), None
-        self._require_an_output(first)
         try:
+            self._require_an_output(first)
             doubt = obstacle_to(first)
             model = None if doubt and doubt.cause != "random-start" else find_layers(first)
         except BudgetSpentError:
@@ -90,54 +89,58 @@ class Replays:
         spent, both = unknown(Doubt(cause="budget", detail=self.caller.budget)), None
         self.caller.stage = "measuring the noise"
         try:
-            if self.pairs and self.caller.spent >= 1:
-                raise BudgetSpentError
+            if self.pairs:
+                self.caller.require_budget()
             both = first or self._scripted(inputs[0]), self._scripted(inputs[1])
             self._require_an_output(*both)
-            figure = replay_pair(*both, self.dp_delta, self.claimed, model)
+            loss = replay_pair(*both, self.dp_delta, self.claimed, model)
+            loss = self._if_repeatable(loss, both)
         except BudgetSpentError:
-            figure = spent
+            loss = spent
         if both:
-            figure = self._with_seeds(self._if_repeatable(figure, both), both)
-        self.pairs.append(Replayed(description, inputs, both, figure))
+            loss = self._with_seeds(loss, both)
+        self.pairs.append(ReplayedInputs(description, inputs, both, loss))
 
     def _require_an_output(self, *programs: Scripted) -> None:
         """An error or None can be what a run gives away, but not if it is all there ever is."""
-        views = [program.view for program in programs]
-        if not all(view.error or view.layout == _NOTHING for view in views):
+        outputs = [program.output for program in programs]
+        if not all(output.error or output.layout == _NOTHING for output in outputs):
             return
-        if len({view.layout == _NOTHING for view in views}) > 1:
+        if len({output.layout == _NOTHING for output in outputs}) > 1:
             return
-        for count in self.caller.rounds(0, _TRIES * any(len(p.base) for p in programs), 5.0):
-            if any(p.outcome(None, count).layout != p.view.layout for p in programs):
+        for count in self.caller.rounds(
+            0, _TRIES if any(len(p.base) for p in programs) else 0, _STEPS
+        ):
+            if any(p.outcome(None, count).layout != p.output.layout for p in programs):
                 return
-        if (error := views[0].error) is None:
+        if (error := outputs[0].error) is None:
             raise InputError("the function returns None. It must return what the observer sees")
         function = inspect.unwrap(getattr(self.program.function, "func", self.program.function))
         code = getattr(function, "__code__", None)
         raise blame(error, code.co_filename if code else function) from error
 
-    def _if_repeatable(self, figure: Figure, programs: tuple[Scripted, Scripted]) -> Figure:
+    def _if_repeatable(self, loss: Loss, programs: tuple[Scripted, Scripted]) -> Loss:
         """Randomness with few outcomes can repeat by chance, and would pass for a lack of noise."""
         if not all(program.repeats for program in programs):
-            return figure
-        bare = figure.epsilon == math.inf
-        for _ in self.caller.rounds(1, _TRIES * 4 * bare, 2.0):
+            return loss
+        for count in self.caller.rounds(1, 4 * _TRIES if loss.epsilon == math.inf else 0, _STEPS):
+            if count:
+                self.caller.require_budget()
             for program in programs:
                 program.repeats = program.repeats_again()
                 if not program.repeats and (doubt := obstacle_to(program)):
                     return unknown(doubt)
-        return figure
+        return loss
 
-    def _with_seeds(self, figure: Figure, programs: tuple[Scripted, Scripted]) -> Figure:
+    def _with_seeds(self, loss: Loss, programs: tuple[Scripted, Scripted]) -> Loss:
         line = next((site for p in programs for site in p.script.constant.values() if site), None)
-        if line and figure.epsilon == math.inf:
+        if line and loss.epsilon == math.inf:
             why = (
-                f"{figure.explanation}. The noise at {line} is the same in every call, because "
-                "its generator is seeded with a constant, so anyone can subtract it. Remove "
-                "the seed"
+                f"{loss.details.explanation}. The noise at {line} is the same in every call, "
+                "because its generator is seeded with a constant, so anyone can subtract it. "
+                "Remove the seed"
             )
-            return replace(figure, explanation=why)
+            return loss.described(explanation=why)
         if line:
             caveat = (
                 f"The draws at {line} are the same in every call, because their generator is "
@@ -151,4 +154,4 @@ class Replays:
             )
         if line and caveat not in self.caveats:
             self.caveats.append(caveat)
-        return figure
+        return loss

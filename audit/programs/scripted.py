@@ -7,19 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
+from audit.loss.tolerances import DOUBLE, ROUNDINGS_IN_A_CALL
 from audit.programs.calling import Caller, copier
 from audit.programs.dealing import Dealer, ScriptedDealer
+from audit.programs.outputs import HUGE, Output
 from audit.programs.state import changed, snapshot
-from audit.programs.views import HUGE, View
-from audit.replay.rounding import DOUBLE
 from mechanisms.arrays import Array, Mask
+from mechanisms.draws.laws import LAWS
 from mechanisms.errors import InputError
 from mechanisms.randomness import derive_seed, stream
+from reports.results import Doubt
+from reports.wording import listed
 
-ROUNDINGS = 32
-"""How many rounding errors, of its own size, one value of a view is allowed."""
-_FURTHEST_NORMAL, _FURTHEST_LAPLACE = 9.0, 37.0
-"""No sampler of doubles draws further out than these."""
 _CONTROL = np.sin(np.arange(1, 1010))
 
 
@@ -33,7 +32,7 @@ class Scripted:
 
     Attributes:
         copy: Makes a copy of its input.
-        base, view, script: The unit draws around which it is measured, which are zero unless that
+        base, output, script: The unit draws around which it is measured, which are zero unless that
             breaks the function; and the outcome and the draws of that call.
         peak: About the largest value that its samplers draw.
         seeded_once: A line whose generator has a constant seed, set outside the function.
@@ -45,18 +44,22 @@ class Scripted:
     public: Set[Hashable]
     seed: int
     base: Array
-    view: View
+    output: Output
     script: ScriptedDealer
     peak: float
     seeded_once: str | None = None
     repeats: bool = True
 
     @cached_property
-    def laplace(self) -> Mask:
-        """For each unit draw, whether it is Laplace and not normal."""
-        return np.repeat(
-            np.array([d.law == "laplace" for d in self.script.noise], bool), self.sizes
-        )
+    def by_law(self) -> dict[str, Mask]:
+        """For each law that it draws, the unit draws that have it."""
+        laws = np.array([draw.law for draw in self.script.noise])
+        return {law: np.repeat(laws == law, self.sizes) for law in sorted(set(laws.tolist()))}
+
+    @cached_property
+    def laws(self) -> np.ndarray:
+        """The law of each unit draw."""
+        return np.repeat([draw.law for draw in self.script.noise], self.sizes)
 
     @cached_property
     def sizes(self) -> list[int]:
@@ -65,23 +68,34 @@ class Scripted:
 
     @cached_property
     def furthest(self) -> Array:
-        """How far out each unit draw can lie, or one number if they are all of one family."""
-        if self.laplace.all() or not self.laplace.any():
-            return np.array(_FURTHEST_LAPLACE if self.laplace.any() else _FURTHEST_NORMAL)
-        return np.where(self.laplace, _FURTHEST_LAPLACE, _FURTHEST_NORMAL)
+        """How far out each unit draw can lie, or one number if they are all of one law."""
+        reaches = [LAWS[draw.law].furthest for draw in self.script.noise]
+        if len(self.by_law) > 1:
+            return np.repeat(reaches, self.sizes)
+        return np.array(max(reaches, default=0.0))
 
     def typical(self, *purpose: object) -> Array:
         """Unit draws from their real distributions."""
         rng, units = stream(self.seed, "typical", *purpose), np.empty(len(self.base))
-        units[self.laplace] = rng.laplace(size=int(self.laplace.sum()))
-        units[~self.laplace] = rng.standard_normal(int((~self.laplace).sum()))
+        for law, own in self.by_law.items():
+            units[own] = LAWS[law].draw_unit(rng, (int(own.sum()),))
         return units
+
+    def log_density(self, units: Array, used: Mask) -> float:
+        """That of some of the unit draws."""
+        parts = [LAWS[law].unit_log_density(units[own & used]) for law, own in self.by_law.items()]
+        return float(sum(part.sum() for part in parts))
 
     def line_of(self, column: int) -> str:
         """The line that makes a unit draw."""
         return self.script.lines[int(np.searchsorted(np.cumsum(self.sizes), column, "right"))]
 
-    def outcome(self, units: Array | None, seed: int | None = None, extreme: int = 0) -> View:
+    def not_affine(self, row: int) -> Doubt:
+        """For an output that does not respond to the draws as a model of them says."""
+        lines = listed(list(dict.fromkeys(self.script.lines)), 3) or "the other input's draws"
+        return Doubt(cause="not-affine", detail=f"{lines}, in {self.output.name_of(row)}")
+
+    def outcome(self, units: Array | None, seed: int | None = None, extreme: int = 0) -> Output:
         """One call. Without `units`, its noise comes from the real samplers, under `seed`."""
         seed = self.seed if seed is None else seed
         dealer = ScriptedDealer(self.public, units, seed, extreme=extreme)
@@ -94,27 +108,28 @@ class Scripted:
             OffScriptError: The draws that it makes, or the layout, depend on them.
         """
         if units is self.base:
-            return self.view.values
+            return self.output.values
         dealer = ScriptedDealer(self.public, units, self.seed)
-        view = self.caller(self.copy(), dealer)
-        if view.layout != self.view.layout or dealer.noise != self.script.noise:
+        output = self.caller(self.copy(), dealer)
+        if output.layout != self.output.layout or dealer.noise != self.script.noise:
             raise OffScriptError
-        return view.values
+        return output.values
 
-    def same(self, one: View, other: View) -> bool:
+    def same(self, one: Output, other: Output) -> bool:
         """Whether two outcomes agree, up to rounding."""
         if one.layout != other.layout or np.array_equal(one.values, other.values):
             return one.layout == other.layout
         sizes = one.roundoff * np.abs(one.values) + DOUBLE * self.peak
-        return bool((np.abs(one.values - other.values) <= ROUNDINGS * sizes).all())
+        return bool((np.abs(one.values - other.values) <= ROUNDINGS_IN_A_CALL * sizes).all())
 
-    def _at_control(self) -> View:
+    def _at_control(self) -> Output:
         dealer = ScriptedDealer(self.public, np.resize(_CONTROL, len(self.base)), self.seed)
         return self.caller(self.copy(), dealer, beyond_budget=True)
 
     @cached_property
-    def _control(self) -> View:
-        return self._at_control()
+    def _control(self) -> Output:
+        with self.caller.counting(self.copy(), len(self.base) + len(self.output.values)):
+            return self._at_control()
 
     def repeats_again(self) -> bool:
         """Whether a call with draws that are not zero still has the outcome that it first had.
@@ -162,33 +177,33 @@ def scripted(caller: Caller, argument: object, seed: int) -> Scripted:
         tried.append((base, caller(copy(), script, beyond_budget=True), script))
         if not script.size or not _breaks(tried[-1][1], real):
             break
-    base, view, script = tried[-1]
+    base, output, script = tried[-1]
     stopped = first.size and not (script.size or script.constant or script.others or first.tossed)
     if stopped and not _watched(caller, copy())[1].size:
         raise _keeps_state("it draws noise in its first call, and none in later ones")
     script.tossed = script.tossed or first.tossed
     base = np.pad(base, (0, max(script.size - len(base), 0)))[: script.size]
     public = frozenset(script.constant)
-    made = Scripted(caller, copy, public, seed, base, view, script, first.peak)
+    made = Scripted(caller, copy, public, seed, base, output, script, first.peak)
     made.seeded_once = None if any(script.constant.values()) else first.seeded_once
     made.repeats = made.repeats_again() and not script.tossed
     return made
 
 
-def _watched(caller: Caller, own: object) -> tuple[View, Dealer]:
+def _watched(caller: Caller, own: object) -> tuple[Output, Dealer]:
     dealer, before = Dealer(), snapshot(own, "input")
-    view = caller(own, dealer, beyond_budget=True)
+    output = caller(own, dealer, beyond_budget=True)
     if name := changed(before, snapshot(own, "input")):
         raise InputError(
             f"the function changes its input, at `{name}`. Your own data is untouched, since it "
             "was given a copy. Copy the input at the top of the function, and return all that the "
             "observer sees"
         )
-    return view, dealer
+    return output, dealer
 
 
-def _breaks(view: View, real: View) -> bool:
+def _breaks(output: Output, real: Output) -> bool:
     """Noise of exactly zero can divide by zero, where real noise does not."""
-    if view.layout != real.layout:
-        return view.error is not None and real.error is None
-    return bool(view.values.max(initial=0) >= HUGE > real.values.max(initial=0))
+    if output.layout != real.layout:
+        return output.error is not None and real.error is None
+    return bool(output.values.max(initial=0) >= HUGE > real.values.max(initial=0))

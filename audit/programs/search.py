@@ -14,13 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from audit.loss.tolerances import ROUNDINGS_IN_A_CALL
 from audit.programs.alignment import Aligner, UnalignedError
 from audit.programs.calling import BudgetSpentError
 from audit.programs.dealing import ScriptedDealer
 from audit.programs.inputs import Movable
 from audit.programs.layers import Layers
-from audit.programs.scripted import ROUNDINGS, OffScriptError, Scripted
-from audit.programs.views import View
+from audit.programs.outputs import Output
+from audit.programs.scripted import OffScriptError, Scripted
 from audit.scenarios.program_spec import Norm
 from mechanisms.arrays import Array
 from mechanisms.errors import InputError
@@ -127,11 +128,11 @@ class PairSearch:
 
     def _shifts(self, second: Scripted, model: Layers) -> Array | None:
         first, script = self.first, ScriptedDealer(second.public, second.base, second.seed)
-        second.view = view = first.caller(second.copy(), script)
-        if view.layout != first.view.layout or script.noise != first.script.noise:
+        second.output = output = first.caller(second.copy(), script)
+        if output.layout != first.output.layout or script.noise != first.script.noise:
             return None
-        gap = np.abs(view.values - first.view.values) * ~model.moved
-        if (gap > ROUNDINGS * view.roundoff * np.abs(view.values)).any():
+        gap = np.abs(output.values - first.output.values) * ~model.moved
+        if (gap > ROUNDINGS_IN_A_CALL * output.roundoff * np.abs(output.values)).any():
             return None
         try:
             trace = Aligner(first, second, model).follow(
@@ -147,14 +148,16 @@ class PairSearch:
         return self.first.typical("search")
 
     @cached_property
-    def _usual(self) -> list[View]:
+    def _usual(self) -> list[Output]:
         return [self.first.outcome(None, n) for n in range(_SAMPLES)]
 
     def _gap(self, second: Scripted) -> Array | None:
-        views = [second.outcome(None, n) for n in range(_SAMPLES)]
-        if any(view.layout != self.first.view.layout for view in [*views, *self._usual]):
+        outputs = [second.outcome(None, n) for n in range(_SAMPLES)]
+        if any(output.layout != self.first.output.layout for output in [*outputs, *self._usual]):
             return None
-        ours, theirs = (np.array([view.values for view in side]) for side in (self._usual, views))
+        ours, theirs = (
+            np.array([output.values for output in side]) for side in (self._usual, outputs)
+        )
         return np.asarray((theirs - ours).mean(axis=0) / (ours.std(axis=0) + 1e-140))
 
     def _jacobian(self) -> Any:

@@ -1,116 +1,96 @@
 """The loss where the two inputs get noise of different sizes, or from different draws."""
 
-import math
-from collections import Counter
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
-import scipy
 
+from audit.loss.evaluating import loss_of
+from audit.loss.events import Composition, Mixtures, Shifts, moved
+from audit.loss.measured import Loss, measured, unbounded, unknown
+from audit.loss.tolerances import ROUNDINGS_IN_A_CALL, SOLVED
 from audit.programs.layers import Layers, OwnDraws, SharedDraws, numbers_of
-from audit.programs.scripted import ROUNDINGS, Scripted
-from audit.programs.shifts import Figure, composed, unbounded
-from mechanisms.arrays import Array, Mask
+from audit.programs.scripted import Scripted
+from mechanisms.arrays import Array
 from reports.results import Doubt
 from reports.wording import number
 
-_BINS, _MOST_VALUES, _MOST_KINDS, _FLOOR = 4000, 2000, 40, 1e-15
+UNEQUAL = Doubt(cause="unequal-noise")
 
 
-class _Marginals(NamedTuple):
-    """For each output, the scale of its noise if that is independent of the others', or else 0."""
-
-    scales: Array
-    laplace: Mask
-
-
-def _marginals(program: Scripted, model: Layers) -> _Marginals:
-    scales, laplace = np.zeros(len(model.moved)), np.zeros(len(model.moved), dtype=bool)
+def _marginals(program: Scripted, model: Layers) -> tuple[Array, np.ndarray]:
+    """Each output's scale and law. The scale is 0 unless its noise is independent of the rest."""
+    scales, laws = np.zeros(len(model.moved)), np.full(len(model.moved), "gaussian", dtype=object)
     layer = model.layers[0] if model.layers else None
     if isinstance(layer, OwnDraws):
-        scales[layer.rows], laplace[layer.rows] = abs(layer.scales), program.laplace[layer.columns]
+        scales[layer.rows], laws[layer.rows] = abs(layer.scales), program.laws[layer.columns]
     elif isinstance(layer, SharedDraws):
         own, matrix = layer.noise.innovations, abs(layer.noise.matrix)
         alone = np.bincount(own.groups)[own.groups] == 1
-        gaussian = matrix @ program.laplace[layer.columns] == 0
+        gaussian = matrix @ (layer.noise.laws != "gaussian") == 0
         scales[numbers_of(layer.rows)] = own.norms * (alone & gaussian)
-    return _Marginals(scales, laplace)
+    return scales, laws
 
 
 def unequal_loss(
-    programs: tuple[Scripted, Scripted], models: tuple[Layers, Layers], dp_delta: float
-) -> Figure | None:
-    """From each input's own first layer. That can pass a claim only if it is the whole view."""
+    programs: tuple[Scripted, Scripted],
+    models: tuple[Layers, Layers],
+    dp_delta: float,
+    probes: Callable[[Scripted], Iterable[Array]],
+    doubt: Doubt,
+) -> Loss:
+    """From each input's own first layer, which must hold on all that input's `probes`.
+
+    That can pass a claim only if it is the whole view. `doubt` is for a part of the view in which
+    the noise has not been shown to differ.
+    """
     if programs[0].base.any() or programs[1].base.any():
-        return None
-    view, (ours, theirs) = programs[0].view, map(_marginals, programs, models)
+        return unknown(doubt)
+    name_of = programs[0].output.name_of
+    (ours, laws), (theirs, their_laws) = map(_marginals, programs, models)
     for noisy, other, which in ((ours, models[1], "second"), (theirs, models[0], "first")):
-        if (bare := (noisy.scales > 0) & ~other.moved).any() and not other.gap:
-            return unbounded(
-                f"{view.name_of(int(np.argmax(bare)))} has no noise on the {which} input"
-            )
-    both = (ours.scales > 0) & (theirs.scales > 0) & (ours.laplace == theirs.laplace)
-    if not both.any():
-        return None
-    means = [program.view.values for program in programs]
+        if (bare := (noisy > 0) & ~other.moved).any() and not other.gap:
+            return unbounded(f"{name_of(int(np.argmax(bare)))} has no noise on the {which} input")
+    if not (both := (ours > 0) & (theirs > 0) & (laws == their_laws)).any():
+        return unknown(doubt)
+    for program, model in zip(programs, models, strict=True):
+        for units in probes(program):
+            if (row := model.first_layer_fails(program, units)) is not None:
+                return unknown(program.not_affine(row))
+    means = [program.output.values for program in programs]
     roundoff = np.maximum(models[0].roundoff, models[1].roundoff)
-    errors = (ROUNDINGS * roundoff * (1 + np.abs(means).max(axis=0) / ours.scales))[both]
-    ratios, laplace = (theirs.scales / ours.scales)[both], ours.laplace[both]
-    ratios[np.abs(ratios - 1) <= errors] = 1.0
-    shifts = np.maximum(np.abs(means[0] - means[1])[both] / ours.scales[both] - errors, 0)
+    errors = (ROUNDINGS_IN_A_CALL * roundoff * (1 + np.abs(means).max(axis=0) / ours))[both]
+    ratios, laws = (theirs / ours)[both], laws[both]
+    sizes = np.maximum(np.abs(means[0] - means[1])[both] / ours[both] - errors, 0)
     still = ~(models[0].moved | models[1].moved) & (means[0] == means[1])
     whole = (both | still).all() and not any(m.gap or len(m.unused) for m in models)
-    doubts = [Doubt(cause="unequal-noise")] * (not whole)
-    if (ratios == 1).all():
-        own = shifts[laplace], shifts[~laplace]
-        epsilon, why = composed(own, dp_delta), "the shifts of outputs that have independent noise"
-        return Figure(epsilon, epsilon * (1 - 1e-6), why, doubts, own if whole else None)
+    if (equal := np.abs(ratios - 1) <= errors).all():
+        shifts, why = Shifts.of(sizes, laws), "the shifts of outputs that have independent noise"
+        loss = measured(loss_of(shifts, dp_delta), why, SOLVED)
+        if whole:
+            return replace(loss, shifts=[shifts], gaussian=shifts.are_all("gaussian"))
+        return loss.doubted(doubt)
     worst = int(np.argmax(np.abs(np.log(ratios))))
     why = (
-        f"the noise of {view.name_of(int(np.flatnonzero(both)[worst]))} is "
+        f"the noise of {name_of(int(np.flatnonzero(both)[worst]))} is "
         f"{number(float(ratios[worst]), 6)} times as large on the second input as on the first"
     )
     if not dp_delta:
         return unbounded(why)
-    lower, upper = _bounds(shifts, ratios, laplace, dp_delta)
-    doubts.append(Doubt(cause="unequal-noise", figure=upper))
-    return Figure(lower, lower, why, doubts, notes=[f"{why[0].upper()}{why[1:]}."])
+    steps = _steps(laws[~equal], sizes[~equal], ratios[~equal])
+    event = Composition(steps, Shifts.of(sizes[equal], laws[equal]))
+    loss = measured(loss_of(event, dp_delta), why).noted(f"{why[0].upper()}{why[1:]}.")
+    return loss if whole else loss.doubted(UNEQUAL)
 
 
-def _bounds(shifts: Array, ratios: Array, laplace: Mask, dp_delta: float) -> tuple[float, float]:
-    """dp-accounting composes binned values. Gaussian ones of one ratio turn into a single shift."""
-    from dp_accounting.pld import privacy_loss_distribution as pld
-
-    ratios = np.exp(_to_digits(np.log(ratios)))
-    for ratio in np.unique(ratios[~laplace])[:_MOST_KINDS]:
-        alike = np.flatnonzero(~laplace & (ratios == ratio))
-        shifts[alike] = np.linalg.norm(shifts[alike]) * (alike == alike[0])
-    sizes = shifts**2 + 2 * np.log(ratios) ** 2
-    order = np.argsort(-sizes, kind="stable")[: min(_MOST_VALUES, np.count_nonzero(sizes))]
-    kinds = Counter(zip(laplace[order], ratios[order], _to_digits(shifts[order]), strict=True))
-    kept = list(kinds.items())[:_MOST_KINDS]
-    count = sum(times for _, times in kept)
-    step = max(0.005 * math.sqrt(sizes.sum()) / count, 2e-5)
-    total: Any = None
-    for (is_laplace, ratio, shift), times in kept:
-        family, far = (scipy.stats.laplace, 32) if is_laplace else (scipy.stats.norm, 8)
-        near, wide = (
-            np.linspace(-far, far, _BINS // 2) * scale + centre
-            for scale, centre in ((1.0, 0.0), (ratio, shift))
-        )
-        edges = np.concatenate([[-np.inf], np.union1d(near, wide), [np.inf]])
-        masses = (
-            np.diff(cdf) + _FLOOR for cdf in (family.cdf(edges), family.cdf(edges, shift, ratio))
-        )
-        sides = [dict(enumerate(np.log(side / side.sum()).tolist())) for side in masses]
-        loss = pld.from_two_probability_mass_functions(*sides, False, step, symmetric=False)
-        loss = loss.self_compose(times, 1e-3 * dp_delta) if times > 1 else loss
-        total = loss if total is None else total.compose(loss, 1e-3 * dp_delta / len(kept))
-    lower = float(total.get_epsilon_for_delta(1.05 * dp_delta))
-    complete = count == np.count_nonzero(sizes) and lower < 20
-    return lower, float(
-        total.get_epsilon_for_delta(dp_delta)
-    ) + count * step if complete else math.inf
+def _steps(laws: np.ndarray, sizes: Array, ratios: Array) -> list[Mixtures]:
+    """Gaussian values that have one ratio can be turned, so that only one of them is shifted."""
+    ratios, sizes = np.exp(_to_digits(np.log(ratios))), _to_digits(sizes)
+    normal = np.flatnonzero(laws == "gaussian")
+    _, first, alike = np.unique(ratios[normal], return_index=True, return_inverse=True)
+    norms, sizes[normal] = np.sqrt(np.bincount(alike, sizes[normal] ** 2)), 0.0
+    sizes[normal[first]] = norms
+    return list(map(moved, laws.tolist(), sizes.tolist(), ratios.tolist()))
 
 
 def _to_digits(values: Array) -> Array:

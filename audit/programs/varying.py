@@ -3,15 +3,22 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
 from audit.estimators.epsilon_bounds import epsilon_from_weighted_losses
+from audit.loss.bound import Bound
+from audit.loss.evaluating import loss_of
+from audit.loss.events import Shifts
+from audit.loss.measured import Loss
+from audit.loss.tolerances import SOLVED, STEADY
 from audit.programs.alignment import Alignment
 from audit.programs.layers import Layer
-from audit.programs.shifts import Accountant, Figure, composed
+from audit.programs.shifts import Accountant
 from audit.replay.accounting.tilting import depth_of
-from mechanisms.arrays import Array, Mask
+from mechanisms.arrays import Array
 from reports.results import Doubt
 from reports.wording import number
 
@@ -22,12 +29,12 @@ _CHEAP_CALLS = 30_000
 
 def varying_loss(
     accountant: Accountant, known: Sequence[Alignment], claimed: float | None
-) -> Iterator[Figure | Alignment]:
+) -> Iterator[Loss | Alignment]:
     """Better and better figures. A trace with an output that cannot be matched ends them."""
     aligner, traces = accountant.aligner, list(known)
     aligner.first.caller.stage = "following the loss from trace to trace"
     spread = max(float(np.linalg.norm(trace.change)) for trace in traces) or 1.0
-    for count in aligner.first.caller.rounds(_FEWEST_TRACES, _TRACES, math.inf):
+    for count in aligner.first.caller.rounds(_FEWEST_TRACES, _TRACES):
         share = count * 0.618 % 1
         if accountant.dp_delta:
             tilt = 1.3 * share * depth_of(accountant.dp_delta) / spread
@@ -73,18 +80,11 @@ def _tilted(
         return own - (1 + tilt) * change if backwards else own + tilt * change
 
     trace = accountant.aligner.follow(steer)
-    used = np.ones(len(typical), dtype=bool)
-    used[accountant.aligner.model.unused] = False
-    drawn, other = (
-        _log_density(units[used], first.laplace[used])
-        for units in (trace.units, trace.units + trace.change)[:: -1 if backwards else 1]
-    )
-    weight = drawn - _log_density(typical[used], first.laplace[used])
+    used = accountant.aligner.model.used
+    ends = [first.log_density(units, used) for units in (trace.units, trace.units + trace.change)]
+    drawn, other = ends[::-1] if backwards else ends
+    weight = drawn - first.log_density(typical, used)
     return trace, drawn - other, weight if trace.whole else -math.inf
-
-
-def _log_density(units: Array, laplace: Mask) -> float:
-    return -float(np.where(laplace, np.abs(units), units**2 / 2).sum())
 
 
 def _by_layer(accountant: Accountant, traces: Sequence[Alignment], power: int) -> Array:
@@ -94,48 +94,63 @@ def _by_layer(accountant: Accountant, traces: Sequence[Alignment], power: int) -
     return np.array([[own[layer.columns].sum() for layer in layers] for own in sizes])
 
 
-def _pure(accountant: Accountant, traces: Sequence[Alignment]) -> Figure:
-    figures = [accountant.exact(trace) for trace in traces]
-    worst = max(figures, key=lambda figure: figure.certain or 0.0)
+def _pure(accountant: Accountant, traces: Sequence[Alignment]) -> Loss:
+    worst = reduce(or_, [_of_one_trace(accountant, trace) for trace in traces])
     sums = _by_layer(accountant, traces, 1)
-    doubts = [*worst.doubts, Doubt(cause="varying", figure=float(sums.max(axis=0).sum()))]
+    worst = worst.doubted(Doubt(cause="varying", figure=float(sums.max(axis=0).sum())))
     reaches = np.array([np.abs(trace.units).mean() for trace in traces])
     totals = sums.sum(axis=1)
     if totals[reaches > 4].max(initial=0) > 1.5 * totals[reaches <= 2].max():
-        doubts.append(Doubt(cause="growing"))
-    return replace(worst, doubts=doubts, shifts=None)
+        worst = worst.doubted(Doubt(cause="unbounded"))
+    return replace(worst, shifts=(), gaussian=False)
+
+
+def _of_one_trace(accountant: Accountant, trace: Alignment) -> Loss:
+    """The sum of its shifts is a loss only as far as its own draws lie beyond them."""
+    loss, first, used = (
+        accountant.exact(trace),
+        accountant.aligner.first,
+        accountant.aligner.model.used,
+    )
+    own = abs(
+        first.log_density(trace.units, used) - first.log_density(trace.units + trace.change, used)
+    )
+    if own >= loss.bound.lower * (1 - SOLVED) or loss.epsilon == math.inf:
+        return loss
+    return replace(loss, epsilon=own, bound=Bound(own * (1 - SOLVED)) | loss.bound.from_above())
 
 
 def _at_dp_delta(
     accountant: Accountant, traces: Sequence[Alignment], claimed: float | None, pilots: int
-) -> Iterator[Figure | Alignment]:
+) -> Iterator[Loss | Alignment]:
     """Gaussian shifts give the loss of a single one wherever their total length is fixed."""
     dp_delta, first = accountant.dp_delta, accountant.aligner.first
     sizes = np.array([next(accountant.sizes(trace)) for trace in traces])
-    normal = np.linalg.norm(sizes[:, ~first.laplace], axis=1)
-    laplace = np.sort(sizes[:, first.laplace], axis=1)
-    if (
-        np.ptp(normal) <= 2e-3 * normal.max()
-        and np.ptp(laplace, axis=0).sum() <= 2e-3 * laplace[0].sum()
-    ):
-        least = int(np.argmin(np.linalg.norm(sizes, axis=1)))
-        figure = accountant.exact(traces[least])
-        yield replace(figure, certain=(figure.certain or 0.0) * (1 - 1e-3 * bool(np.ptp(normal))))
+    gaussian = first.by_law.get("gaussian", np.zeros(len(first.base), dtype=bool))
+    normal = np.linalg.norm(sizes[:, gaussian], axis=1)
+    others = [
+        np.sort(sizes[:, own], axis=1) for law, own in first.by_law.items() if law != "gaussian"
+    ]
+    if all(np.ptp(own, axis=0).sum() <= 2 * STEADY * own[0].sum() for own in (normal, *others)):
+        loss = accountant.exact(traces[int(np.argmin(np.linalg.norm(sizes, axis=1)))])
+        lower = loss.bound.lower * (1 - STEADY if np.ptp(normal) else 1)
+        yield replace(loss, bound=Bound(lower) | loss.bound.from_above())
         return
-    gaussian = [replace(trace, change=trace.change * ~first.laplace) for trace in traces]
-    most = np.sqrt(_by_layer(accountant, gaussian, 2).max(axis=0).sum(keepdims=True))
-    reach = composed((sizes[:, first.laplace].max(axis=0), most), dp_delta)
-    yield (figure := _unchanging_start(accountant, traces, reach))
+    squares = _by_layer(accountant, [replace(t, change=t.change * gaussian) for t in traces], 2)
+    most = accountant.event(sizes.max(axis=0) * ~gaussian).sizes
+    most["gaussian"] = np.sqrt(squares.max(axis=0).sum(keepdims=True))
+    reach = loss_of(Shifts(most), dp_delta).lower
+    yield (loss := _unchanging_start(accountant, traces, reach))
 
     lengths = np.linalg.norm(sizes[len(sizes) - pilots :], axis=1)
     backwards = bool(lengths[1::2].mean() > lengths[::2].mean())
     spread = float(np.sqrt((sizes**2).sum(axis=1).mean()))
     found: list[tuple[float, float]] = []
     for stage in _STAGES:
-        open_claim = claimed is not None and (figure.certain or 0.0) <= claimed < reach
+        open_claim = claimed is not None and loss.bound.lower <= claimed < reach
         if not open_claim and 2 * stage * len(accountant.aligner.model.layers) > _CHEAP_CALLS:
             return
-        for count in first.caller.rounds(0, stage - len(found), math.inf):
+        for count in first.caller.rounds(0, stage - len(found)):
             trace, *both = _tilted(
                 accountant, (stage, count), depth_of(dp_delta) / spread, backwards
             )
@@ -145,16 +160,16 @@ def _at_dp_delta(
             found.append((both[0], both[1]))
         losses, weights = np.array(found).reshape(-1, 2).T
         bound = epsilon_from_weighted_losses(losses, weights, dp_delta) if found else 0.0
-        if bound > (figure.epsilon or 0.0):
-            yield (figure := replace(figure, epsilon=bound, certain=bound))
+        if bound > (loss.epsilon or 0.0):
+            yield (loss := replace(loss, epsilon=bound, bound=loss.bound | Bound(bound, bound)))
 
 
-def _unchanging_start(accountant: Accountant, traces: Sequence[Alignment], reach: float) -> Figure:
+def _unchanging_start(accountant: Accountant, traces: Sequence[Alignment], reach: float) -> Loss:
     """The first layers, up to one whose shifts vary, are a part of the view with an exact loss."""
     changes, kept = np.array([trace.change for trace in traces]), np.zeros(len(traces[0].change))
     for layer in accountant.aligner.model.layers:
         own = changes[:, layer.columns]
-        if np.ptp(own, axis=0).sum() > 1e-3 * np.abs(own[0]).sum():
+        if np.ptp(own, axis=0).sum() > STEADY * np.abs(own[0]).sum():
             break
         kept[layer.columns] = np.sign(own[0]) * np.abs(own).min(axis=0)
     start = accountant.exact(replace(traces[0], change=kept))
@@ -163,5 +178,5 @@ def _unchanging_start(accountant: Accountant, traces: Sequence[Alignment], reach
         f"The shifts vary from trace to trace, so replay's figure is a lower bound. The largest "
         f"shifts seen would give {number(reach, 4)}."
     )
-    doubts = [Doubt(cause="varying", figure=reach)]
-    return Figure(start.epsilon, start.certain, why, doubts, notes=[note])
+    start = replace(start, shifts=(), gaussian=False).described(explanation=why, giveaway=None)
+    return start.doubted(Doubt(cause="varying", figure=reach)).noted(note)

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from audit.loss.tolerances import DOUBLE
 from audit.replay.batches import PairBatch, room
 from audit.replay.diagnostics import Diagnostics
 from audit.replay.gaps import Comparison, Gap, spans
 from audit.replay.lockstep import Lockstep
 from audit.replay.replayer import Replayer, hidden_channel, steering_channel
-from audit.replay.rounding import DOUBLE
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
 from mechanisms.draws.laws import law_of

@@ -9,7 +9,7 @@ import numpy as np
 from audit.replay.rounding import Rounding
 from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.errors import DivergedError
-from mechanisms.trace import Message, Step
+from mechanisms.trace import Form, Message, Step
 
 _SPAN_ENTRIES = 12_000
 """A span's arrays hold about this many numbers, so that several stay in cache."""
@@ -80,6 +80,25 @@ class Gap:
         """The shifts over their noise scale, for ranking. Those with no noise outweigh the rest."""
         divisor = np.where(self.scale > 0, self.scale, 1e-40)
         return np.copysign(np.minimum(self.distance / divisor, 1e100), self.shift)
+
+
+@dataclass(frozen=True)
+class MessageShifts:
+    """The entries of one observed message that moved in some trials, in units of their noise.
+
+    Attributes:
+        where: The trial, row and column of each.
+        ratios: Signed, as mean′ − mean. `certain` is their size with rounding taken off.
+    """
+
+    iteration: int
+    place: int
+    form: Form
+    law: str
+    where: tuple[Integers, Integers, Integers]
+    senders: Integers
+    ratios: Array
+    certain: Array
 
 
 @dataclass

@@ -7,13 +7,15 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from audit.replay.gaps import Comparison, Gap, Span, spans
+from audit.loss.events import Shifts
+from audit.loss.tolerances import DOUBLE
+from audit.replay.gaps import Comparison, Gap, MessageShifts, Span, spans
 from audit.replay.lockstep import sent_in
-from audit.replay.rounding import DOUBLE, as_slice
+from audit.replay.rounding import as_slice
 from mechanisms.arrays import Array, Integers, Mask
-from mechanisms.draws.laws.gaussian import Gaussian
+from mechanisms.draws.laws import law_of
+from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.errors import DivergedError
-from mechanisms.trace import Form
 
 Cause: TypeAlias = Literal["fork", "rescaled", "bare"]
 """Why a difference has no finite loss: control flow, noise that depends on data, or no noise."""
@@ -32,34 +34,17 @@ class Mismatch:
     is_sum: bool = False
 
 
-@dataclass(frozen=True)
-class Shifts:
-    """The entries of one observed message that moved in some trials, in units of their noise.
-
-    Attributes:
-        where: The trial, row and column of each.
-        ratios: Signed, as mean′ − mean. `certain` is their size with rounding taken off.
-    """
-
-    iteration: int
-    place: int
-    form: Form
-    gaussian: bool
-    where: tuple[Integers, Integers, Integers]
-    senders: Integers
-    ratios: Array
-    certain: Array
-
-
 class Ledger:
     """Totals for each iteration (rows) and trial (columns).
 
     Attributes:
         state, sent: L1 distances between the states, and between all that was sent.
         state_slack, sent_slack: How much of each can be rounding.
-        laplace, gaussian: Σ distance/scale over the observed messages with each kind of noise.
+        pure, impure: Σ distance/scale over the observed messages whose noise gives a pure ε, and
+            over those whose noise gives none. `laws` names the laws of both.
         certain: Σ distance/scale over both kinds, with rounding taken off.
-        signal: The same sum of squares, which is what matters at a dp_delta, and to an attack.
+        signal: The same sum of squares, each times its law's Fisher information. That is what
+            matters at a dp_delta, and to an attack.
         bare: How far observed messages with no noise moved, and how far the scales of noise did.
         last_bit: The loss from an error in the last bit of one entry of each message that moved.
         blurred: A message with no noise that moved, but by no more than rounding could.
@@ -82,11 +67,12 @@ class Ledger:
             return np.zeros((iterations + 1, trials))
 
         self.state, self.state_slack, self.sent, self.sent_slack = (table() for _ in range(4))
-        self.laplace, self.gaussian, self.certain, self.signal = (table() for _ in range(4))
+        self.pure, self.impure, self.certain, self.signal = (table() for _ in range(4))
         self.bare, self.last_bit = table(), table()
         self.resolved, self.unresolved = table() > 0, table() > 0
         self.mismatches: list[dict[Cause, Mismatch]] = [{} for _ in range(trials)]
-        self.shifts: list[Shifts] = []
+        self.shifts: list[MessageShifts] = []
+        self.laws: set[str] = set()
         self.variables: list[str] = []
         self.blurred: str | None = None
         self.anything_observed = False
@@ -156,18 +142,20 @@ class Ledger:
         divisor = np.where(noisy, gap.scale, np.inf)
         ratios = np.minimum(gap.distance / divisor, _LARGEST_RATIO)
         certain = np.minimum(np.maximum(gap.raw - gap.allowance, 0) / divisor, _LARGEST_RATIO)
-        gaussian = isinstance(gap.sent.noise, Gaussian)
-        (self.gaussian if gaussian else self.laplace)[rows] += _totals(span, ratios)
+        law = law_of(gap.sent.noise) or Laplace  # noise of no known law only ranks the pairs
+        if ratios.any():
+            self.laws.add(law.name)
+        (self.pure if law.pure else self.impure)[rows] += _totals(span, ratios)
         self.certain[rows] += _totals(span, certain)
-        self.signal[rows] += _totals(span, certain * certain)
+        self.signal[rows] += law.information * _totals(span, certain * certain)
         # A difference that was rounded away in one trial shows in another.
         movable = span.by_iteration(moved).any(axis=1, keepdims=True)
         last_bit = np.where(movable, span.by_iteration(gap.sizes / divisor), 0.0).max(axis=(2, 3))
         self.last_bit[rows] += 2 * self.roundoff * last_bit
         if self._kept is not None:
-            self._keep(span, gap, np.copysign(ratios, gap.shift), certain, gaussian)
+            self._keep(span, gap, np.copysign(ratios, gap.shift), certain, law.name)
 
-    def _keep(self, span: Span, gap: Gap, ratios: Array, certain: Array, gaussian: bool) -> None:
+    def _keep(self, span: Span, gap: Gap, ratios: Array, certain: Array, law: str) -> None:
         step, trial, row, column = np.nonzero(span.by_iteration(ratios)[:, self._kept])
         trial = np.arange(len(self.lost))[self._kept][trial]
         at = step * len(self.lost) + trial, row, column
@@ -178,7 +166,9 @@ class Ledger:
             own, k = slice(ends[n], ends[n + 1]), span.first.iteration + n
             where = trial[own], rows[own], column[own]
             self.shifts.append(
-                Shifts(k, gap.place, form, gaussian, where, senders[own], ratios[own], certain[own])
+                MessageShifts(
+                    k, gap.place, form, law, where, senders[own], ratios[own], certain[own]
+                )
             )
 
     def _note(self, cause: Cause, span: Span, gap: Gap, where: Mask) -> None:
@@ -210,10 +200,11 @@ class Ledger:
         strengths: Array = (np.sqrt(spent) if squared else spent) + 1e40 * self.bare[rows].sum(0)
         return np.where(self.lost, 0.0, strengths)
 
-    def sizes_of(self, trial: int, gaussian: bool) -> Array:
-        """The certain shifts of a trial that was kept, under one kind of noise."""
-        parts = [s.certain[s.where[0] == trial] for s in self.shifts if s.gaussian == gaussian]
-        return np.concatenate([np.zeros(0), *parts])
+    def event(self, trial: int = 0) -> Shifts:
+        """The certain shifts of a trial that was kept."""
+        parts = [shifts.certain[shifts.where[0] == trial] for shifts in self.shifts]
+        laws = np.repeat([shifts.law for shifts in self.shifts], list(map(len, parts)))
+        return Shifts.of(np.concatenate([np.zeros(0), *parts]), laws)
 
     def unresolved_from(self, trial: int) -> int | None:
         """The iteration from which all a trial's differences could be rounding."""
@@ -222,7 +213,7 @@ class Ledger:
 
     def still_growing(self, trial: int) -> bool:
         """Whether the last tenth of what could be resolved adds over 0.1% of a trial's loss."""
-        spent = self.laplace[:, trial] + self.gaussian[:, trial] ** 2
+        spent = self.pure[:, trial] + self.impure[:, trial] ** 2
         return still_growing(spent[: (self.unresolved_from(trial) or self.iterations + 1) - 1])
 
 

@@ -6,11 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from audit.loss.tolerances import DOUBLE
 from audit.replay.batches import ProblemPairs
 from audit.replay.gaps import Comparison, Gap
 from audit.replay.noise.declaring import DeclaredRun
 from audit.replay.observer import Observer
-from audit.replay.rounding import DOUBLE, Rounding, as_slice
+from audit.replay.rounding import Rounding, as_slice
 from mechanisms.arrays import Array, Mask
 from mechanisms.errors import EndedError
 from mechanisms.noise import Noise

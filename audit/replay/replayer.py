@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from attacks.adversary import EAVESDROPPER, Adversary
+from audit.loss.tolerances import DOUBLE
 from audit.replay.adjacency import Adjacency
 from audit.replay.batches import PairBatch, ProblemPairs, start_on
 from audit.replay.diagnostics import Diagnostics
@@ -16,7 +17,6 @@ from audit.replay.lockstep import Lockstep, Running
 from audit.replay.noise.declaring import DeclaredRun
 from audit.replay.noise.model import NoiseModel
 from audit.replay.observer import Observer
-from audit.replay.rounding import DOUBLE
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Mask
 from mechanisms.draws.declared import noisy_channel

@@ -13,10 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from audit.loss.tolerances import DOUBLE, ROUNDINGS_IN_AN_ITERATION
 from mechanisms.arrays import Array, Integers, trials_innermost
 
-ROUNDINGS = 16
-DOUBLE, SINGLE, HALF = 2.0**-53, 2.0**-24, 2.0**-11
 _UNDERFLOW = 1e-300
 
 
@@ -89,7 +88,7 @@ class Rounding(NamedTuple):
         errors = self.roundoff * sizes
         if self.base_error is not None:
             errors = errors + self.base_error * np.abs(shift)
-        errors *= ROUNDINGS * self.iteration
+        errors *= ROUNDINGS_IN_AN_ITERATION * self.iteration
         errors += _UNDERFLOW
         if self.copies > 1:
             spread = np.ptp(shift.reshape(-1, self.copies, *shift.shape[1:]), axis=1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from audit.replay.controls import diagnosed
-from audit.replay.judging.judgement import Question, doubts_above
+from audit.replay.judging.judgement import Question
 from audit.replay.judging.methods import judge
 from audit.replay.replayer import Replayer
 from audit.scenarios.pair import Pair
@@ -34,7 +34,7 @@ def calibrate(
         if worst.epsilon is None or math.isinf(worst.epsilon):
             return Calibration(epsilon=epsilon, reason=worst.details.explanation)
         loss = worst.epsilon
-        for doubt in doubts_above(worst.doubts, worst.epsilon):
+        for doubt in worst.bound.open_above(worst.epsilon):
             if doubt.figure is None or math.isinf(doubt.figure):
                 return Calibration(epsilon=epsilon, reason=clause(doubt))
             loss = max(loss, doubt.figure)

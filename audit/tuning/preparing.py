@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from audit.checks.check import Check, single_unit
-from audit.checks.epsilon.currencies import budget_of
 from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
 from audit.planning.simulations import described
@@ -50,7 +49,7 @@ def _calibrated(experiment: Experiment, who: Against, epsilon: float) -> Calibra
     pairs = adjacent_pairs(replayer, scenario.pairs, scenario.search)
     try:
         return calibrate(
-            replayer, pairs, epsilon, budget_of(experiment).dp_delta, adapt=scenario.search
+            replayer, pairs, epsilon, experiment.claimed.dp_delta, adapt=scenario.search
         )
     except DivergedError as error:
         return Calibration(epsilon=epsilon, reason=str(error))

@@ -7,7 +7,6 @@ from typing import Any, cast
 import numpy as np
 
 from audit.checks.accuracy import conditions_at_start, final_residual
-from audit.checks.epsilon.currencies import budget_of
 from audit.planning.experiment import Experiment
 from audit.replay.search.pairs import search_pairs
 from audit.sources.simulation import Simulation
@@ -120,7 +119,7 @@ class Tuner:
 
 def _factor(candidate: Experiment, epsilon: float) -> float:
     """The factor on its noise at which the full search finds `epsilon`."""
-    replayer, dp_delta = candidate.replayer(), budget_of(candidate).dp_delta
+    replayer, dp_delta = candidate.replayer(), candidate.claimed.dp_delta
     found = calibrate(replayer, search_pairs(replayer), epsilon, dp_delta)
     if found.factor is None:
         raise DivergedError(f"its loss cannot be measured: {found.reason}")
@@ -136,7 +135,7 @@ def _quick_factor(candidate: Experiment, epsilon: float) -> float:
     flips = np.tile([[1.0], [-1.0]], (len(pairs), 1))
     batch = replayer.batch(pairs, 2, schedule=lambda n: flips**n * directions)
     ledger = replayer.explore(batch, replayer.iterations)
-    losses = ledger.laplace.sum(axis=0) * ~ledger.lost
+    losses = ledger.pure.sum(axis=0) * ~ledger.lost
     worst = int(np.argmax(losses))
     # A search would learn to hide its loss below the resolution of floating point.
     hides_loss = ledger.unresolved_from(worst) is not None and ledger.still_growing(worst)

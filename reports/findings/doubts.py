@@ -1,30 +1,29 @@
 """Why a claim is undecided, and what its author can do about that."""
 
-from reports.results import Doubt, DoubtCause
+from reports.results import Doubt
 from reports.wording import number
 
-_DECLARE = (
-    "Declare the noise where it is sent, as in run.broadcast(name, x, noise=Laplace(scale)), so "
-    "that replay can compute its loss."
-)
 SAMPLING = "An attack on samples can refute a claim, but cannot support one."
 _MORE_NOISE = "Add noise or raise the claim to cover that figure, or check that case by hand."
 
-_SENTENCES: dict[DoubtCause, tuple[str, str]] = {
+_SENTENCES: dict[str, tuple[str, str]] = {
     "own-draws": (
         "It makes a draw that is not normal or Laplace noise, and that the observer is not shown "
         "({detail}). Replay cannot average over it.",
-        "Use normal or Laplace noise. If the draw is public, broadcast it before it is used.",
+        "Use normal or Laplace noise. If the draw is public, broadcast it before it is used; in a "
+        "program, take it from a generator with a constant seed.",
     ),
     "unseeded": (
-        "It draws randomness outside run.rng and np.random, which replay cannot choose or repeat.",
-        "Draw from run.rng.",
+        "It draws randomness that replay cannot choose or repeat, as from secrets, a compiled "
+        "library or another thread: {detail}.",
+        "Draw from run.rng; in a program, from NumPy, random or torch.",
     ),
     "not-affine": (
         "What the observer hears is not a fixed linear function of the noise from {detail}, as "
         "when noise is clipped, rounded or scaled by the data.",
-        "If that step only follows the noise, audit the mechanism without it, since "
-        f"post-processing costs no privacy. Otherwise, {_DECLARE[0].lower()}{_DECLARE[1:]}",
+        "If that step only follows the noise, audit the noisy values themselves, since post- "
+        "processing costs no privacy. Otherwise, in a mechanism, declare the noise where it is "
+        "sent, as in run.broadcast(name, x, noise=Laplace(scale)).",
     ),
     "shared-draw": (
         "The noise from {detail} has no axis of trials, so all trials share it.",
@@ -41,8 +40,8 @@ _SENTENCES: dict[DoubtCause, tuple[str, str]] = {
         "Audit it with those choices fixed at their worst, such as with every link up.",
     ),
     "mixed-noise": (
-        "Several messages share draws that are not all Gaussian, so at this dp_delta replay has "
-        "only bounds. The upper one is {figure}.",
+        "Replay has only bounds on what this noise hides, as when several messages share draws "
+        "that are not all Gaussian. The upper one is {figure}.",
         _MORE_NOISE,
     ),
     "faint-noise": (
@@ -52,11 +51,6 @@ _SENTENCES: dict[DoubtCause, tuple[str, str]] = {
     ),
     "too-large": (
         "Its noise is too large to be modelled past the first {detail} iterations.",
-        "Audit fewer iterations, a smaller network or a smaller dimension.",
-    ),
-    "few-pairs": (
-        "Several messages share draws that are not all Gaussian. At this size that makes each pair "
-        "of problems slow to judge, so only some were tried.",
         "Audit fewer iterations, a smaller network or a smaller dimension.",
     ),
     "unknown-noise": (
@@ -76,7 +70,8 @@ _SENTENCES: dict[DoubtCause, tuple[str, str]] = {
     "nothing-sent": (
         "No change to the secret moved anything that the observer has of this run, so no pair "
         "could have refuted the claim.",
-        "Audit enough iterations for a gradient to reach a message.",
+        "Audit enough iterations for a gradient to reach a message; for a program, give inputs "
+        "that differ in something that it uses.",
     ),
     "rounding": (
         "Rounding hides too much of {detail}: the loss could be as large as {figure}.",
@@ -89,9 +84,10 @@ _SENTENCES: dict[DoubtCause, tuple[str, str]] = {
         _MORE_NOISE,
     ),
     "unbounded": (
-        "The loss keeps growing with the size of the gradient, up to the largest size tried, so "
-        "it probably has no bound.",
-        "Clip the gradient before any step that selects its entries or scales by its size.",
+        "The loss keeps growing with the size of the gradient or of earlier noise, up to the "
+        "largest size tried, so it probably has no bound.",
+        "Clip each update before its noise is added, and before any step that selects its entries "
+        "or scales by its size.",
     ),
     "varying": (
         "The loss varies from trace to trace, so replay has only a lower bound at this dp_delta. "
@@ -177,27 +173,11 @@ _SENTENCES: dict[DoubtCause, tuple[str, str]] = {
         "is an estimate, and cannot refute the claim.",
         "Audit the code itself with verify_program, which needs no such assumption.",
     ),
-    "not-intercepted": (
-        "It draws randomness that cannot be intercepted, as from secrets, a compiled library or "
-        "another thread. The evidence is that {detail}.",
-        "For the audit, let it draw its noise from NumPy, random or torch.",
-    ),
-    "other-draws": (
-        "It makes draws that are not normal or Laplace noise ({detail}), and replay cannot average "
-        "over them.",
-        "If they are public, such as the order of the data, draw them from a generator of their "
-        "own with a constant seed. To credit sampled records, write it as a mechanism.",
-    ),
     "random-start": (
         "For an observer who knows the uniform draws at {detail}, the loss could be as large as "
         "{figure}.",
         "If they are public, as initial weights are, return them too, or draw them outside the "
         "function.",
-    ),
-    "not-additive": (
-        "One of its values ({detail}) is not a function of earlier values plus noise of a fixed "
-        "size, as when noise is clipped, rounded, or used in a step that is not returned.",
-        "Return the noisy values themselves as well. What is computed from them costs no privacy.",
     ),
     "branches": (
         "Its noise decides which draws it makes, or the shape of what it returns.",
@@ -212,10 +192,6 @@ _SENTENCES: dict[DoubtCause, tuple[str, str]] = {
         "The two inputs get different noise, for which replay has only a lower bound.",
         "Make the size and the number of the draws independent of the input.",
     ),
-    "growing": (
-        "The loss grows as the noise of earlier rounds does, so it probably has no bound.",
-        "Clip each update before its noise is added.",
-    ),
     "rare-leak": (
         "For some draws, {detail} tells the two inputs apart for certain, but those draws may be "
         "rarer than dp_delta.",
@@ -226,30 +202,30 @@ _SENTENCES: dict[DoubtCause, tuple[str, str]] = {
         "observer may see.",
         "Sort the keys.",
     ),
-    "many-shared-draws": (
-        "Too many of its values share draws for their noise to be modelled.",
-        "Audit fewer rounds or a smaller model.",
-    ),
     "budget": (
-        "Replay did not finish within its budget of {detail}.",
+        "The audit did not finish within its budget of {detail}.",
         "Allow more calls or seconds, or audit fewer rounds.",
     ),
     "partial-search": (
-        "The search for a pair could not try every direction ({detail}), so it may have missed the "
+        "The search could not try every pair that matters ({detail}), so it may have missed the "
         "worst.",
-        "Give the pairs yourself, search around a smaller input, or allow more calls and seconds.",
+        "Give the pairs yourself, or audit something smaller. For a program, allow more calls.",
     ),
-    "same-outputs": (
-        "The two inputs of each pair give the same outputs for the same noise, so no pair could "
-        "have refuted the claim.",
-        "Give inputs that differ in something that the function uses, by as much as is allowed.",
-    ),
+}
+_FORMER = {
+    "few-pairs": "partial-search",
+    "not-intercepted": "unseeded",
+    "other-draws": "own-draws",
+    "not-additive": "not-affine",
+    "growing": "unbounded",
+    "many-shared-draws": "too-large",
+    "same-outputs": "nothing-sent",
 }
 
 
 def why(doubt: Doubt) -> str:
     """The reason, in one or two sentences."""
-    return _filled(_SENTENCES[doubt.cause][0], doubt)
+    return _filled(_SENTENCES[_FORMER.get(doubt.cause, doubt.cause)][0], doubt)
 
 
 def clause(doubt: Doubt) -> str:
@@ -260,7 +236,7 @@ def clause(doubt: Doubt) -> str:
 
 def remedy(doubt: Doubt) -> str:
     """What would let the claim be decided."""
-    return _filled(_SENTENCES[doubt.cause][1], doubt)
+    return _filled(_SENTENCES[_FORMER.get(doubt.cause, doubt.cause)][1], doubt)
 
 
 def _filled(sentence: str, doubt: Doubt) -> str:

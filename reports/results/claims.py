@@ -18,7 +18,6 @@ DoubtCause: TypeAlias = Literal[
     "mixed-noise",
     "faint-noise",
     "too-large",
-    "few-pairs",
     "mixed-trials",
     "unused-cost",
     "nothing-sent",
@@ -42,21 +41,25 @@ DoubtCause: TypeAlias = Literal[
     "short-run",
     "some-coalitions",
     "estimate",
-    "not-intercepted",
-    "other-draws",
     "random-start",
-    "not-additive",
     "branches",
     "hidden-state",
     "unequal-noise",
-    "growing",
     "rare-leak",
     "key-order",
-    "many-shared-draws",
     "budget",
     "partial-search",
+]
+FormerCause: TypeAlias = Literal[
+    "few-pairs",
+    "not-intercepted",
+    "other-draws",
+    "not-additive",
+    "growing",
+    "many-shared-draws",
     "same-outputs",
 ]
+"""Stored reports may have these. Each means the same as one of the present causes."""
 Refuter: TypeAlias = Literal["replay", "attack", "floating-point"]
 
 
@@ -69,7 +72,7 @@ class Doubt(Record):
             the most that it could have shown.
     """
 
-    cause: DoubtCause
+    cause: DoubtCause | FormerCause
     detail: str = ""
     figure: Number | None = None
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from audit.estimators.epsilon_bounds import epsilon_lower_bound, mu_lower_bound
+from audit.loss.verdict import Attacked
 from mechanisms.arrays import Array
 from reports.results import Distinguishing, Series
 
@@ -18,18 +19,9 @@ class Scores:
     counted: tuple[Array, Array]
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """The bound, how it came about, and the largest score on the side that was flagged."""
-
-    bound: float
-    details: Distinguishing
-    largest: float
-
-
 def count_errors(
     scores: Scores, confidence: float, dp_delta: float, *, pair: str, score: str, iterations: int
-) -> Outcome:
+) -> Attacked:
     """Only the count enters the bound, so no amount of choosing before it can inflate that."""
     sign, threshold, _ = best_threshold(*scores.choosing, dp_delta)
     original, adjacent = scores.counted
@@ -48,7 +40,7 @@ def count_errors(
         roc=_roc(positives, negatives),
     )
     bound = float(epsilon_lower_bound(hits, alarms, trials, confidence, dp_delta))
-    return Outcome(bound, details, float(positives.max()))
+    return Attacked(bound, details)
 
 
 def gaussian_mu(candidates: Sequence[Scores], confidence: float) -> float:

@@ -8,10 +8,10 @@ import numpy as np
 from attacks.shadow.run import ShadowRun
 from attacks.view import Listener
 from audit.estimators.threads import one_thread
+from audit.loss.tolerances import ROUNDINGS_IN_AN_ITERATION
 from audit.replay.accounting.likelihood import Batch
 from audit.replay.ledger import horizon
 from audit.replay.replayer import Replayer
-from audit.replay.rounding import ROUNDINGS
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
 from mechanisms.draws.declared import noisy_channel
@@ -90,7 +90,11 @@ class Distinguisher:
                     shift = (other.mean - own.mean) * (not replayer.diagnostics.unseeded)
                     values = np.where(heard.known[:, None], heard.values, own.mean)
                     shift = shift * heard.known[:, None]
-                    resolution = ROUNDINGS * process.log.roundoff * float(np.abs(values[:50]).max())
+                    resolution = (
+                        ROUNDINGS_IN_AN_ITERATION
+                        * process.log.roundoff
+                        * float(np.abs(values[:50]).max())
+                    )
                     yield _Residual((k, place), values - own.mean, shift, resolution)
 
     def features(self, chosen: Sequence[Batch], adjacent: bool) -> Array:

@@ -1,16 +1,21 @@
 """A lower bound on ε from the logs of two adjacent problems."""
 
 import math
+from dataclasses import replace
 from typing import cast
 
 from audit.checks.check import Check, single_unit
-from audit.checks.epsilon.low_bits import attack_low_bits, with_low_bits
+from audit.checks.epsilon.low_bits import attack_low_bits
 from audit.checks.epsilon.sampled import FEWEST_TRIALS, attack_samples
+from audit.loss.bound import Bound
+from audit.loss.measured import measured
+from audit.loss.verdict import decide
 from audit.planning.experiment import Experiment
 from mechanisms.errors import InputError
-from reports.results import Doubt, Epsilon, Replay, Verdict
+from reports.results import Doubt, Epsilon
 
 _PAIR = "the two logs"
+_ASSUMED = "The bound assumes that the two problems are adjacent, and their trials independent."
 
 
 def bound_from_samples(experiment: Experiment) -> Epsilon:
@@ -28,36 +33,18 @@ def bound_from_samples(experiment: Experiment) -> Epsilon:
             f"a bound on ε needs at least {FEWEST_TRIALS} trials in each log, got {trials}"
         )
     logs, name_of = aligned(original, adjacent)
-    outcome, estimate = attack_samples(
+    attack = attack_samples(
         logs, confidence, dp_delta, pair=_PAIR, iterations=len(original.iterations())
     )
-    refuted = claimed is not None and outcome.bound > claimed
-    doubts = []
-    if claimed is not None and outcome.details.most <= claimed:
+    attack = replace(attack, low_bits=attack_low_bits(logs, confidence, dp_delta, name_of))
+    loss = replace(measured(Bound(), "a log cannot be run again"), epsilon=None, notes=[_ASSUMED])
+    if claimed is not None and attack.details.most <= claimed:
         advice = _more_trials(claimed, dp_delta, confidence)
-        doubts.append(Doubt(cause="small-sample", detail=advice, figure=outcome.details.most))
-    if claimed is not None and not refuted and (estimate or 0.0) > claimed:
-        doubts.append(Doubt(cause="estimate", figure=estimate))
-    verdict: Verdict = "refuted" if refuted else "undecided" if doubts else "consistent"
-    epsilon = Epsilon(
-        claimed=claimed,
-        replay=None,
-        attack=outcome.bound,
-        verdict="no-claim" if claimed is None else verdict,
-        dp_delta=dp_delta,
-        refuted_by=["attack"] if refuted else [],
-        replay_details=Replay(
-            pair=_PAIR, pairs_tried=1, explanation="a log cannot be run again", certain=None
-        ),
-        attack_details=outcome.details,
-        estimate=estimate,
-        doubts=doubts,
-        notes=[
-            "The bound assumes that the two problems are adjacent, and their trials independent."
-        ],
-    )
-    low_bits = attack_low_bits(logs, confidence, dp_delta, name_of)
-    return with_low_bits(epsilon, low_bits, claimed if runs.floating_point else None)
+        loss = loss.doubted(Doubt(cause="small-sample", detail=advice, figure=attack.details.most))
+    if claimed is not None and attack.estimate:
+        loss = loss.doubted(Doubt(cause="estimate", figure=attack.estimate))
+    loss = loss.described(pair=_PAIR)
+    return decide(experiment.claimed, loss, attack, floating_point=runs.floating_point)
 
 
 def _more_trials(claimed: float, dp_delta: float, confidence: float) -> str:

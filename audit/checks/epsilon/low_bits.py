@@ -10,7 +10,7 @@ import numpy as np
 
 from audit.estimators.epsilon_bounds import epsilon_lower_bound
 from mechanisms.arrays import Array
-from reports.results import Epsilon, LowBits
+from reports.results import LowBits
 
 _FEWEST, _MOST_VALUES, _NEVER = 16, 2000, 10_000
 
@@ -67,14 +67,3 @@ def _expected(ours: Array, theirs: Array, exponent: int) -> float:
         return 0.0
     reach = np.quantile(np.abs(ours[off]), 0.9)
     return float(off[np.abs(ours) <= reach].mean() * (np.abs(theirs) <= reach).sum())
-
-
-def with_low_bits(epsilon: Epsilon, found: LowBits | None, refutes_above: float | None) -> Epsilon:
-    """The finding is kept if it shows more than the figures that treat noise as real numbers."""
-    if found is None or found.bound <= max(epsilon.replay or 0.0, epsilon.attack or 0.0):
-        return epsilon
-    changes: dict[str, object] = {"floating_point": found}
-    if refutes_above is not None and found.bound > refutes_above:
-        refuters = [*epsilon.refuted_by, "floating-point"]
-        changes |= {"verdict": "refuted", "refuted_by": refuters, "doubts": []}
-    return epsilon.model_copy(update=changes)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from audit.checks.epsilon.currencies import budget_of
 from audit.checks.epsilon.observers import question_for
 from audit.checks.epsilon.verdict import PendingVerdict, prepare_verdict, reach_verdict
 from audit.planning.experiment import Experiment
@@ -49,7 +48,7 @@ def _weaker(name: str, pending: PendingVerdict) -> Iterator[str]:
 
 def first_that_stands(experiment: Experiment, tries: list[_Definition]) -> list[Alternative]:
     """At most one. It must be consistent against every observer, with the whole search."""
-    budget, scenario = budget_of(experiment), experiment.scenario.model_copy(update={"pairs": []})
+    budget, scenario = experiment.claimed, experiment.scenario.model_copy(update={"pairs": []})
     for name, length in tries:
         other = replace(experiment, adjacency=ADJACENCIES[name], scenario=scenario)
         other, losses = other.rerun(iterations=length), []

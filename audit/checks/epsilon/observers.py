@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from attacks.adversary import EAVESDROPPER
-from audit.checks.epsilon.currencies import budget_of
 from audit.checks.epsilon.verdict import PendingVerdict
 from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
 from audit.replay.accounting.worst_trace import WorstTrace
 from audit.replay.controls import diagnosed
-from audit.replay.judging.judgement import Question, doubts_above
+from audit.replay.judging.judgement import Question
 from audit.replay.judging.methods import judge, start_of
 from audit.replay.replayer import Replayer
 from audit.replay.search.pairs import adjacent_pairs
@@ -23,7 +22,7 @@ _GRAVITY = ("no-claim", "consistent", "undecided", "refuted")
 
 def question_for(experiment: Experiment, replayer: Replayer) -> Question:
     """The scenario's pairs and search, and the mechanism's claim."""
-    scenario, budget = experiment.scenario, budget_of(experiment)
+    scenario, budget = experiment.scenario, experiment.claimed
     pairs = adjacent_pairs(replayer, scenario.pairs, scenario.search)
     return Question(
         pairs, scenario.search, budget.dp_delta, budget.epsilon, whole_curve=bool(budget.currency)
@@ -37,7 +36,7 @@ def figure_against(experiment: Experiment, who: Against) -> ObservedLoss:
         for worst in _ever_further(experiment, whole):
             if worst.epsilon in (None, math.inf):
                 break
-        loss, doubts = worst.epsilon, doubts_above(worst.doubts, worst.epsilon or 0.0)
+        loss, doubts = worst.epsilon, worst.bound.open_above(worst.epsilon or 0.0)
     except (DivergedError, InputError) as error:  # the verdict does not depend on this figure
         loss, doubts = None, [Doubt(cause="search-failed", detail=str(error).split("\n")[0])]
     target = _target(experiment, who)
@@ -73,7 +72,7 @@ def shared_figure(
     """
     known, worst, network = eavesdropper.diagnostics, eavesdropper.worst, experiment.source.network
     hidden = known.hides or known.covert or known.draws or eavesdropper.modelled
-    if hidden or not worst.exact or doubts_above(worst.doubts, worst.epsilon or 0.0):
+    if hidden or not worst.exact or worst.bound.open_above(worst.epsilon or 0.0):
         return None
     theirs, ours = (experiment.replayer(each).targets for each in (experiment.against[0], who))
     if (ours & ~theirs).any() or not ours[network.position(worst.pair.agent)]:

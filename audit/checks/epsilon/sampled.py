@@ -1,18 +1,19 @@
 """The attack on two samples that cannot be replayed: logs, or the outputs of a program."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from audit.checks.epsilon.counting import (
-    Outcome,
     Scores,
     best_threshold,
     count_errors,
     gaussian_mu,
 )
 from audit.checks.epsilon.distinguisher import fit_scores
-from audit.replay.accounting.composition import gaussian_epsilons
+from audit.loss.transform import gaussian_epsilons
+from audit.loss.verdict import Attacked
 from mechanisms.arrays import Array
 
 FEWEST_TRIALS = 80
@@ -22,7 +23,7 @@ _PROJECTION = "a projection on the difference of the means"
 
 def attack_samples(
     logs: Sequence[Array], confidence: float, dp_delta: float, *, pair: str, iterations: int
-) -> tuple[Outcome, float | None]:
+) -> Attacked:
     """The bound on ε, and at a dp_delta the estimate that assumes Gaussian DP.
 
     Each sample is shaped (slots, trials, values). A quarter of the trials fit the scores, a quarter
@@ -46,9 +47,9 @@ def attack_samples(
         candidates[best], confidence, dp_delta, pair=pair, score=best, iterations=iterations
     )
     if not dp_delta:
-        return outcome, None
+        return outcome
     mu = gaussian_mu(list(candidates.values()), confidence)
-    return outcome, float(gaussian_epsilons(np.array([mu]), dp_delta)[0])
+    return replace(outcome, estimate=float(gaussian_epsilons(np.array([mu]), dp_delta)[0]))
 
 
 def _features(logs: Sequence[Array], fitted: int) -> list[Array]:

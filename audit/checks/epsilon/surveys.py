@@ -13,7 +13,6 @@ import numpy as np
 
 from attacks.adversary import Adversary
 from audit.checks.check import Check, Measurements
-from audit.checks.epsilon.currencies import budget_of
 from audit.checks.epsilon.observers import figure_against
 from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
@@ -38,7 +37,7 @@ def _controls(experiment: Experiment) -> Diagnostics:
 def _rows(
     experiment: Experiment, observers: Sequence[Against], diagnostics: Diagnostics
 ) -> list[TargetLosses]:
-    dp_delta = budget_of(experiment).dp_delta
+    dp_delta = experiment.claimed.dp_delta
     replayers = [replace(experiment.replayer(who), diagnostics=diagnostics) for who in observers]
     return [losses_by_target(replayer, dp_delta) for replayer in replayers]
 
@@ -96,7 +95,7 @@ def _map(experiment: Experiment, store: UnitStore, found: Measurements) -> Stage
     worst = yield from _worst(experiment, store, "worst of the ε map", alone, losses)
     found.fields["epsilon_map"] = EpsilonMap(
         epsilon=[[None if math.isnan(loss) else loss for loss in row] for row in losses.tolist()],
-        dp_delta=budget_of(experiment).dp_delta,
+        dp_delta=experiment.claimed.dp_delta,
         worst=worst,
         doubts=doubts,
     )

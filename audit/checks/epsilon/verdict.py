@@ -1,12 +1,11 @@
 """Replay and an attack on a mechanism's claim."""
 
-import math
 from dataclasses import dataclass, replace
 
 from audit.checks.epsilon.attack import DistinguishingTest, choose_test
 from audit.checks.epsilon.counting import Scores, count_errors
-from audit.checks.epsilon.currencies import Budget
-from audit.checks.epsilon.deciding import decide
+from audit.loss.tolerances import SOLVED
+from audit.loss.verdict import Budget, decide
 from audit.replay.accounting.worst_trace import WorstTrace
 from audit.replay.adjacency import Adjacency
 from audit.replay.controls import diagnosed
@@ -28,7 +27,7 @@ class PendingVerdict:
     """All that is known before the attack is sampled.
 
     Attributes:
-        test: None if there is to be no attack, for the reason in `notes` or in `unsampled`.
+        test: None if there is to be no attack, for the reason in a note or in `unsampled`.
         modelled: If the attack is on a model of the noise, the pair that it was measured on.
         diverged, unsampled: How a replay diverged, and how the attack's sampled runs did.
         nonlinear: Whether it clips its gradients, or takes another step that is not linear.
@@ -38,7 +37,6 @@ class PendingVerdict:
     diagnostics: Diagnostics
     roundoff: float
     test: DistinguishingTest | None
-    notes: list[str]
     diverged: str | None
     unsampled: str | None = None
     modelled: Pair | None = None
@@ -51,7 +49,7 @@ def prepare_verdict(
     """Judge by replay, and choose an attack if it has `trials`. `plain` is a search so far."""
     neural, claimed = not replayer.setting.is_cheap, question.claimed
     judged = judge(replayer, replace(question, with_curve=not neural), plain)
-    worst, search, notes = judged.worst, judged.search, list(judged.notes)
+    worst, search, notes = judged.worst, judged.search, []
     test, unsampled = None, None
     too_many = replayer.setting.record_count > _MOST_RECORDS
     if claimed is not None and not question.adapt:
@@ -64,7 +62,7 @@ def prepare_verdict(
     if neural:
         notes.append("No attack on ε was run, because each of its trials would train a network.")
         if claimed is not None and worst.exact:
-            worst = replace(worst, doubts=[*worst.doubts, _on_a_small_problem(replayer, question)])
+            worst = worst.doubted(_on_a_small_problem(replayer, question))
     elif replayer.full or not trials:
         pass
     elif search.diagnostics.rate and (search.diagnostics.samples or too_many):
@@ -89,7 +87,7 @@ def prepare_verdict(
     hides = used.diagnostics.hides or any(found.ledger.hidden_moved for found in search.replayed)
     known = replace(used.diagnostics, hides=hides)
     return PendingVerdict(
-        worst, known, used.roundoff, test, notes, diverged, unsampled, base, nonlinear
+        worst.noted(*notes), known, used.roundoff, test, diverged, unsampled, base, nonlinear
     )
 
 
@@ -97,8 +95,7 @@ def _on_a_small_problem(replayer: Replayer, question: Question) -> Doubt:
     """Jumps and schedules belong to the mechanism, so a problem that is quick to run shows them."""
     small = diagnosed(replayer.stand_in())
     worst = judge(small, Question(search_pairs(small), True, question.dp_delta)).worst
-    figures = [math.inf if d.figure is None else d.figure for d in worst.doubts]
-    return Doubt(cause="small-problem", figure=max([worst.epsilon or 0.0, *figures]))
+    return Doubt(cause="small-problem", figure=worst.bound.most)
 
 
 def reach_verdict(
@@ -113,9 +110,11 @@ def reach_verdict(
     Raises:
         DivergedError: The replays diverged before they could refute the claim.
     """
-    worst, test, notes, outcome = pending.worst, pending.test, list(pending.notes), None
+    worst, test, outcome = pending.worst, pending.test, None
     if pending.unsampled:
-        notes.append(f"No attack was run, because its sampled runs diverged: {pending.unsampled}.")
+        worst = worst.noted(
+            f"No attack was run, because its sampled runs diverged: {pending.unsampled}."
+        )
     elif test and scores:
         outcome = count_errors(
             scores,
@@ -125,10 +124,10 @@ def reach_verdict(
             score=test.learned or "the exact likelihood ratio",
             iterations=test.iterations,
         )
-
-    exact = test is not None and not test.learned
-    by_chance = bool(exact and outcome and outcome.largest <= (claim.implied or 0.0) + 1e-6)
-    epsilon = decide(worst, outcome, claim, notes, by_chance)
+        largest = max(scores.counted[0].max(), -scores.counted[1].min())
+        if not test.learned and largest <= claim.implied + SOLVED:
+            outcome = replace(outcome, by_chance=True)
+    epsilon = decide(claim, worst, outcome)
     if pending.diverged and not epsilon.refuted_by:
         raise DivergedError(f"in a replay, {pending.diverged}")
     if claim.epsilon is not None and worst.epsilon is None and pending.unsampled:

@@ -95,8 +95,8 @@ def _result(change: ChangeKind, agent: str, account: _Account) -> RealChange:
     implied = observed = None
     growing, ledger = False, account.ledger
     if not account.unknown:
-        spent, observed = ledger.laplace[:-1, 0], abs(account.observed)
-        implied = math.inf if ledger.mismatches[0] or ledger.gaussian.any() else float(spent.sum())
+        spent, observed = ledger.pure[:-1, 0], abs(account.observed)
+        implied = math.inf if ledger.mismatches[0] or ledger.impure.any() else float(spent.sum())
         observed = math.inf if observed > 1e99 else observed
         # A change that has moved a gradient, and no message yet, is still to be paid for.
         growing = implied < math.inf and (

@@ -1,15 +1,21 @@
 """The largest ε at a dp_delta among the finalists of a search."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
 from itertools import islice
+from operator import or_
 
 import numpy as np
 
-from audit.replay.accounting.composition import epsilons_at
+from audit.loss.bound import Bound
+from audit.loss.evaluating import loss_of
+from audit.loss.measured import measured
+from audit.loss.tolerances import SOLVED, STEADY
 from audit.replay.accounting.pair_loss import PairLoss, why_unbounded
 from audit.replay.accounting.tilting import depth_of, sampled_epsilon, tilted_comparisons
-from audit.replay.accounting.upper_bounds import hidden_by_rounding, remaining_doubts, unreached
+from audit.replay.accounting.upper_bounds import open_ends
 from audit.replay.ledger import Ledger
 from audit.replay.search.adaptive import Search
 from audit.replay.search.replayed import Replayed, strength_of
@@ -18,28 +24,6 @@ from mechanisms.randomness import derive_seed
 from reports.results import Doubt
 
 _TRACES, _MOST_FINALISTS, _MOST_SAMPLED = 48, 8, 2
-_AGREEMENT = 1e-3
-
-
-@dataclass(frozen=True)
-class Composed:
-    """One pair's figure.
-
-    Attributes:
-        steady: Whether every trace has the same shifts, so that `epsilon` is exact for the pair.
-        reach: The L2 norm of the shifts if each iteration had the largest that any trace showed.
-    """
-
-    found: Replayed
-    epsilon: float
-    steady: bool
-    reach: float
-
-
-def epsilon_of(found: Replayed, dp_delta: float, factor: float = 1.0) -> float:
-    """What a confirmed pair's shifts, times `factor`, compose to."""
-    laplace, gaussian = (factor * found.ledger.sizes_of(0, kind) for kind in (False, True))
-    return epsilons_at([dp_delta], laplace, gaussian, fine=True)[0]
 
 
 def variation(
@@ -59,94 +43,96 @@ def variation(
     reach = strength_of(np.maximum(sampled.signal.max(axis=1), found.spent(True)), True)
     if any(sampled.mismatches) or sampled.diverged:
         return math.inf, math.inf if any(sampled.mismatches) else reach
-    ours, theirs = (ledger.laplace + ledger.gaussian for ledger in (found.ledger, sampled))
+    ours, theirs = (ledger.pure + ledger.impure for ledger in (found.ledger, sampled))
     differences = np.abs(theirs - ours[:, :1])[:length].sum(axis=0)
     return float(differences.max() / (ours[:, 0].sum() or 1.0)), reach
 
 
-def is_steady(share: float) -> bool:
-    """Whether a `variation` is small enough for the shifts to count as fixed."""
-    return share <= _AGREEMENT
-
-
-def _compose_finalists(search: Search, dp_delta: float) -> list[Composed]:
-    """Each finalist that could beat the best so far. Those whose shifts vary are sampled last."""
+def _confirmed_finalists(
+    search: Search, dp_delta: float
+) -> Iterator[tuple[Replayed, float, float]]:
+    """Each finalist that could beat those before it, with its `variation`."""
     by_sum = search.finalists(squared=False)[0]  # a few Laplace shifts add up, and not in squares
     ranked = search.finalists(squared=True)
-    ranked += [by_sum] * all(by_sum is not found for found in ranked)
-    done: list[Composed] = []
-    varying: list[Composed] = []
+    if all(by_sum is not found for found in ranked):
+        ranked.append(by_sum)
+    steady: list[Replayed] = []
     for finalist in ranked:
-        steady = [entry.found for entry in done]
-        beaten = any(
-            finalist.strength(True) <= 1.001 * other.strength(True)
-            and (finalist.strength(False) <= 1.001 * other.strength(False) or _gaussian(other))
-            for other in steady
-        )
-        if (beaten and not finalist.unbounded) or len(done + varying) >= _MOST_FINALISTS:
-            continue
-        found = search.confirmed(finalist)
-        share, reach = variation(search, found, dp_delta)
-        if is_steady(share):
-            done.append(Composed(found, epsilon_of(found, dp_delta, 1 - share), True, reach))
-        else:
-            varying.append(Composed(found, 0.0, False, reach))
-    best = max((entry.epsilon for entry in done), default=0.0)
-    # Perturbed messages are far from any that are sampled, so those pairs come last.
-    varying.sort(key=lambda entry: (not entry.found.unbounded, entry.found.pair.perturbed))
-    for place, entry in enumerate(varying):
-        found = entry.found
-        promising = found.unbounded or epsilon_of(found, dp_delta) > 1.02 * best
-        if place < _MOST_SAMPLED and promising and best < math.inf:
-            try:
-                bound = sampled_epsilon(search.replayer, found, dp_delta)
-            except DivergedError:
-                bound = 0.0
-            entry, best = Composed(found, bound, False, entry.reach), max(best, bound)
-        done.append(entry)
-    return done
+        if finalist.unbounded or not any(_covers(other, finalist) for other in steady):
+            found = search.confirmed(finalist)
+            share, reach = variation(search, found, dp_delta)
+            if share <= STEADY:
+                steady.append(found)
+            yield found, share, reach
 
 
-def _gaussian(found: Replayed) -> bool:
-    return not found.ledger.laplace.any()
+def _covers(found: Replayed, other: Replayed) -> bool:
+    norms = (True,) if found.ledger.laws <= {"gaussian"} else (True, False)
+    return all(other.strength(each) <= (1 + STEADY) * found.strength(each) for each in norms)
 
 
 def loss_at(search: Search, dp_delta: float) -> PairLoss:
-    """The largest ε at `dp_delta`."""
-    composed = _compose_finalists(search, dp_delta)
-    worst = max(composed, key=lambda entry: (entry.epsilon, entry.steady))
-    found, epsilon = worst.found, worst.epsilon
+    """The largest ε at `dp_delta`. Pairs whose shifts vary are sampled, if that could beat it."""
+    confirmed = list(islice(_confirmed_finalists(search, dp_delta), _MOST_FINALISTS))
     why = f"the shifts of the worst pair, composed at dp_delta = {dp_delta:g}"
-    if not worst.steady:
-        why = (
-            f"the loss varies from trace to trace, so this is a lower bound at dp_delta = "
-            f"{dp_delta:g} from sampled traces"
+    exact = [
+        PairLoss(
+            found,
+            measured(loss_of(found.ledger.event().times(1 - share), dp_delta), why, SOLVED),
+            True,
         )
-        if cause := why_unbounded(search, found.ledger):
-            why = cause if epsilon == math.inf else f"{why} ({cause})"
+        for found, share, _ in confirmed
+        if share <= STEADY
+    ]
+    varying = {found: reach for found, share, reach in confirmed if share > STEADY}
+    losses = list(exact)
+    # Perturbed messages are far from any that are sampled, so those pairs come last.
+    for found in sorted(varying, key=lambda r: (not r.unbounded, r.pair.perturbed)):
+        best = max((each.loss.epsilon or 0.0 for each in losses), default=0.0)
+        worth = len(losses) < len(exact) + _MOST_SAMPLED and best < math.inf
+        if worth and not found.unbounded:
+            worth = loss_of(found.ledger.event(), dp_delta).lower > 1.02 * best
+        losses.append(_sampled(search, found, dp_delta, worth))
+    worst = max(losses, key=lambda each: (each.loss.epsilon, each.steady))
+    epsilon, exact = (
+        worst.loss.epsilon or 0.0,
+        [each for each in exact if each.found.strength(True)],
+    )
 
     # Larger norms are turned into ε by scaling up the shifts of the pair with the largest.
-    exact = [entry for entry in composed if entry.steady and entry.found.strength(True)]
-    reference = max(exact or composed, key=lambda entry: entry.found.strength(True)).found
-
-    def at(strength: float) -> float:
-        if not (reference.strength(True) > 0 and strength < math.inf):
-            return math.inf if strength else 0.0
-        factor = strength / reference.strength(True)
-        return epsilon if exact and factor < 1.001 else epsilon_of(reference, dp_delta, factor)
-
-    reach = max((entry.reach for entry in composed if not entry.steady), default=0.0)
+    reference = max((each.found for each in exact or losses), key=lambda r: r.strength(True))
+    norm, reach = reference.strength(True), max(varying.values(), default=0.0)
     if any(other.unbounded for other in search.replayed):
         reach = math.inf
-    strength, condition = max(unreached(search, reference), default=(0.0, ""))
-    hidden, where = hidden_by_rounding(search, reference)
-    blurred = reference.strength(True) * (1 + hidden / (reference.strength(False) or 1.0))
-    doubts = [
+
+    def at(strength: float) -> float:
+        if not (norm > 0 and 0 < strength < math.inf):
+            return math.inf if strength else 0.0
+        if exact and strength < norm * (1 + STEADY):
+            return epsilon
+        return loss_of(reference.ledger.event().times(strength / norm), dp_delta).lower
+
+    doubts = open_ends(
+        search,
+        reference,
+        epsilon,
+        lambda strength: at(strength) if strength > reach * (1 + STEADY) else 0.0,
+        lambda hidden: at(norm * (1 + hidden / reference.strength(False)) if norm else hidden),
         Doubt(cause="varying", figure=at(reach)),
-        Doubt(
-            cause="unreached", detail=condition, figure=at(strength) * (strength > 1.001 * reach)
-        ),
-        Doubt(cause="rounding", detail=where, figure=at(blurred if blurred > 0 else hidden)),
-    ]
-    doubts = remaining_doubts(search, reference, doubts, epsilon)
-    return PairLoss(found, epsilon, epsilon * (1 - 1e-6), why, doubts, worst.steady)
+    )
+    bound = reduce(or_, [each.loss.bound for each in losses]).doubted(*doubts)
+    return worst._replace(loss=replace(worst.loss, bound=bound))
+
+
+def _sampled(search: Search, found: Replayed, dp_delta: float, worth_it: bool) -> PairLoss:
+    try:
+        lower = sampled_epsilon(search.replayer, found, dp_delta) if worth_it else 0.0
+    except DivergedError:
+        lower = 0.0
+    why = (
+        f"the loss varies from trace to trace, so this is a lower bound at dp_delta = "
+        f"{dp_delta:g} from sampled traces"
+    )
+    if cause := why_unbounded(search, found.ledger):
+        why = cause if lower == math.inf else f"{why} ({cause})"
+    return PairLoss(found, measured(Bound(lower, lower), why, SOLVED), False)

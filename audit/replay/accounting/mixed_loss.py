@@ -1,16 +1,18 @@
 """The largest ε of a search whose noise is a mix, so that its own figures only rank the pairs."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import islice, product
 
 import numpy as np
 
-from audit.replay.accounting.approximate_loss import is_steady, variation
-from audit.replay.accounting.mixed_noise import bounds_on, shift_of
-from audit.replay.accounting.pair_loss import TIE, PairLoss, why_unbounded
-from audit.replay.accounting.upper_bounds import hidden_by_rounding, remaining_doubts, unreached
+from audit.loss.bound import Bound
+from audit.loss.evaluating import USUAL_DP_DELTA, loss_of
+from audit.loss.measured import measured, unbounded
+from audit.loss.tolerances import STEADY, SUMMED, TIE
+from audit.replay.accounting.approximate_loss import variation
+from audit.replay.accounting.pair_loss import PairLoss, why_unbounded
+from audit.replay.accounting.upper_bounds import ANEW, open_ends
 from audit.replay.ledger import Ledger
 from audit.replay.noise.model import NoiseModel
 from audit.replay.search.adaptive import Search
@@ -19,72 +21,63 @@ from audit.replay.search.replayed import Replayed
 from audit.replay.search.schedules import periodic_signs
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
+from mechanisms.draws.laws import LAWS
 from reports.results import Doubt
 from reports.wording import listed
 
 _MOST_FINALISTS = 8
+_SLOW = "several messages share draws that are not all Gaussian, which makes each pair slow"
 _FEWEST_PAIRS, _MOST_PAIRS, _MOST_WORK = 16, 1000, 4_000_000
 """Each pair costs a linear programme, whose work is taken to be the number of entries in B."""
 
 
 def mixed_loss(search: Search, model: NoiseModel, dp_delta: float) -> PairLoss:
     """Only a pair whose shift is the same on every trace has a figure. The others are doubts."""
-    bounds, finalists = partial(bounds_on, model, dp_delta), search.finalists(search.squared)
-    top, doubts = search.confirmed(finalists[0]), []
+    finalists = search.finalists(search.squared)
+    top, varying = search.confirmed(finalists[0]), 0.0
     if why := why_unbounded(search, top.ledger):
         if not dp_delta or top.pair.change == "offset":
-            return PairLoss(top, math.inf, math.inf, why, [], False)
-        doubts.append(Doubt(cause="varying", figure=math.inf))
+            return PairLoss(top, unbounded(why), False)
+        varying = math.inf
     along_axes, complete = _along_axes(search, model, top.pair)
-    pairs = [
-        *(found.pair for found in finalists[: 1 if model.is_slow else _MOST_FINALISTS]),
-        *along_axes,
-    ]
+    pairs = [found.pair for found in finalists[: 1 if model.is_slow else _MOST_FINALISTS]]
+    pairs += along_axes
     ledger = search.run(pairs, kept=slice(None))
-    shifts = [shift_of(model, ledger, trial) for trial in range(len(pairs))]
-    figures = list(_for_each(bounds, shifts))
-    found, lower, upper = top, 0.0, 0.0
-    for place in sorted(range(len(pairs)), key=lambda n: -float(f"{figures[n][0]:.6g}")):
+    bounds, found, bound = list(_for_each(model, ledger, dp_delta)), top, Bound()
+    for place in sorted(range(len(pairs)), key=lambda n: -float(f"{bounds[n].lower:.6g}")):
         found = Replayed(pairs[place], search.run([pairs[place]], kept=slice(1)), 0)
-        if is_steady(variation(search, found, dp_delta or 1e-5)[0]):
-            lower, upper = figures[place][0], max(most for _, most in figures)
+        if variation(search, found, dp_delta or USUAL_DP_DELTA)[0] <= STEADY:
+            bound = bounds[place]
             break
-        doubts.append(Doubt(cause="varying", figure=figures[place][1]))
-    if lower == math.inf:
-        why = _why_infinite(model, shift_of(model, found.ledger, 0))
-        return PairLoss(found, lower, lower, why, [], False)
+        varying = max(varying, bounds[place].upper)
+    if (lower := bound.lower) == math.inf:
+        return PairLoss(found, unbounded(_why_infinite(model, found.ledger)), False)
+    for each in bounds:
+        bound |= each.from_above()
 
     def at(factor: float) -> float:
-        if factor == math.inf:
-            return math.inf
-        if factor < 1.001:
-            return lower
-        return bounds(factor * shifts[0])[1] if dp_delta else factor * figures[0][1]
+        if not 1 + STEADY <= factor < math.inf:
+            return math.inf if factor == math.inf else lower
+        if not dp_delta:
+            return factor * bounds[0].upper
+        return loss_of(model.event(ledger.shifts).times(factor), dp_delta).upper
 
-    strength, condition = max(unreached(search, top), default=(0.0, ""))
-    hidden, where = hidden_by_rounding(search, top)
-    scheduled = [most for _, most in _for_each(bounds, _scheduled(search, model))]
-    anew = "the offset could be chosen anew for each gradient"
-    doubts = [
-        *doubts[:1],
-        Doubt(cause="mixed-noise", figure=upper * bool(dp_delta)),
-        max(
-            Doubt(cause="unreached", detail=anew, figure=max(scheduled, default=0.0)),
-            Doubt(
-                cause="unreached",
-                detail=condition,
-                figure=at(strength / (top.strength(search.squared) or math.inf)),
-            ),
-            key=lambda doubt: doubt.figure or 0.0,
-        ),
-        Doubt(cause="rounding", detail=where, figure=at(1 + hidden / (top.strength(False) or 1.0))),
-    ]
+    scheduled = max((each.upper for each in _scheduled(search, model, dp_delta)), default=0.0)
+    doubts = open_ends(
+        search,
+        top,
+        lower,
+        lambda strength: at(strength / (top.strength(search.squared) or math.inf)),
+        lambda hidden: at(1 + hidden / (top.strength(False) or 1.0)),
+        Doubt(cause="varying", figure=varying),
+        Doubt(cause="unreached", detail=ANEW, figure=scheduled),
+    )
+    if not complete:
+        doubts.append(Doubt(cause="partial-search", detail=_SLOW))
     why = "the least change of the Laplace draws that hides the worst pair"
     if dp_delta:
         why = f"the shifts of the worst pair, composed at dp_delta = {dp_delta:g}"
-    doubts = remaining_doubts(search, top, doubts, lower)
-    doubts += [] if complete else [Doubt(cause="few-pairs")]
-    return PairLoss(found, lower, lower * (1 - TIE), why, doubts, False)
+    return PairLoss(found, measured(bound.doubted(*doubts), why, TIE), False)
 
 
 def _along_axes(search: Search, model: NoiseModel, best: Pair) -> tuple[list[Pair], bool]:
@@ -107,21 +100,21 @@ def _along_axes(search: Search, model: NoiseModel, best: Pair) -> tuple[list[Pai
     return pairs[:most], len(pairs) <= most
 
 
-def _for_each(
-    bounds: Callable[[Array], tuple[float, float]], shifts: list[Array]
-) -> Iterator[tuple[float, float]]:
-    """Many pairs have the same shift, or its opposite."""
-    known: dict[bytes, tuple[float, float]] = {}
-    for shift in shifts:
+def _for_each(model: NoiseModel, ledger: Ledger, dp_delta: float) -> Iterator[Bound]:
+    """The loss of each trial. Many have the same shift, or its opposite."""
+    known: dict[bytes, Bound] = {}
+    for trial in range(len(ledger.lost)):
+        shift = (event := model.event(ledger.shifts, trial)).shift
         peak = shift[np.argmax(np.abs(shift))] if len(shift) else 0.0
-        key = (np.append(shift / (peak or 1.0), np.log(abs(peak) or 1.0)).round(7) + 0.0).tobytes()
+        shape = np.append(shift / (peak or 1.0), np.log(abs(peak) or 1.0)).round(7) + 0.0
+        key = shape.tobytes() + (shift != 0).tobytes()
         if key not in known:
-            known[key] = bounds(shift)
+            known[key] = loss_of(event, dp_delta)
         yield known[key]
 
 
-def _scheduled(search: Search, model: NoiseModel) -> list[Array]:
-    """The shifts of periodic schedules, which the search may have ranked wrongly."""
+def _scheduled(search: Search, model: NoiseModel, dp_delta: float) -> list[Bound]:
+    """The losses of periodic schedules, which the search may have ranked wrongly."""
     if model.is_slow or not ((schedule := search.schedule) and schedule.memory):
         return []
     replayer, points = search.replayer, schedule.points
@@ -136,21 +129,22 @@ def _scheduled(search: Search, model: NoiseModel) -> list[Array]:
     ledger = Ledger(
         lockstep.compare(search.iterations), trials, search.iterations, kept=slice(None)
     )
-    return [shift_of(model, ledger, trial) for trial in range(trials)]
+    return list(_for_each(model, ledger, dp_delta))
 
 
-def _why_infinite(model: NoiseModel, shift: Array) -> str:
-    draws = np.abs(model.least_draws(shift[:, None])[:, 0])
-    sites = model.script.per_column(lambda draw: draw.line)
-    needed = draws > 1e-9 * draws.max()
-    if (bounded := needed & (model.laws == "uniform")).any():
-        where = listed(list(dict.fromkeys(sites[bounded].tolist())), 3)
+def _why_infinite(model: NoiseModel, ledger: Ledger) -> str:
+    draws = np.abs(model.least_draws(model.event(ledger.shifts).shift[:, None])[:, 0])
+    needed = draws > SUMMED * draws.max()
+    impure = [LAWS[name] for name in np.unique(model.laws[needed]) if not LAWS[name].pure]
+    law = max(impure, key=lambda each: each.bounded, default=LAWS["gaussian"])
+    lines = model.script.per_column(lambda draw: draw.line)[needed & (model.laws == law.name)]
+    where = listed(list(dict.fromkeys(lines.tolist())), 3)
+    if law.bounded:
         return (
-            f"the uniform noise from {where} is bounded, so a message near its edge can come from "
-            "only one of the two problems"
+            f"the {law.name} noise from {where} is bounded, so a message near its edge can come "
+            "from only one of the two problems"
         )
-    where = listed(list(dict.fromkeys(sites[needed & (model.laws == "gaussian")].tolist())), 3)
     return (
-        f"part of the change is hidden only by the Gaussian noise from {where}, which gives no "
-        "pure ε: claim a dp_delta"
+        f"part of the change is hidden only by the {law.name.title()} noise from {where}, which "
+        "gives no pure ε: claim a dp_delta"
     )

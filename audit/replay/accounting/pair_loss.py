@@ -1,31 +1,19 @@
 """What replay concludes of one pair, and the words for a loss that has no bound."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
+from audit.loss.measured import Loss
 from audit.replay.accounting.giveaway import combination
 from audit.replay.ledger import Ledger, Mismatch
 from audit.replay.search.adaptive import Search
 from audit.replay.search.replayed import Replayed
-from reports.results import Doubt
-
-TIE = 1e-5
-"""Two losses that differ by less than this share count as the same."""
 
 
-@dataclass(frozen=True)
-class PairLoss:
-    """A loss, and what could lie above it.
-
-    Attributes:
-        certain: `epsilon` less all that rounding could have added.
-        steady: Whether every trace has the same shifts, if that has been tested.
-    """
+class PairLoss(NamedTuple):
+    """`steady` says whether every trace has the same shifts, if that has been tested."""
 
     found: Replayed
-    epsilon: float | None
-    certain: float | None
-    explanation: str
-    doubts: list[Doubt]
+    loss: Loss
     steady: bool | None = None
 
 

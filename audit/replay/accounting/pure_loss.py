@@ -1,63 +1,76 @@
 """The largest pure ε among the finalists of a search."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from audit.replay.accounting.pair_loss import TIE, PairLoss, where_sent, why_unbounded
-from audit.replay.accounting.upper_bounds import hidden_by_rounding, remaining_doubts, unreached
+from audit.loss.bound import Bound
+from audit.loss.evaluating import loss_of
+from audit.loss.measured import measured, unbounded
+from audit.loss.tolerances import SOLVED, SUMMED, TIE
+from audit.replay.accounting.pair_loss import PairLoss, where_sent, why_unbounded
+from audit.replay.accounting.tilting import loss_far_out
+from audit.replay.accounting.upper_bounds import open_ends
 from audit.replay.ledger import Mismatch
 from audit.replay.search.adaptive import Search
 from audit.replay.search.replayed import Replayed
-from reports.results import Doubt
+from mechanisms.draws.laws import LAWS
 
 _MOST_CONFIRMED = 6
 
 
 def pure_loss(search: Search, claimed: float | None) -> PairLoss:
     """The loss of the worst trace. Pairs are confirmed until no other could do better."""
-    gaussian = max(search.replayed, key=lambda r: float(r.ledger.gaussian[:, r.trial].sum()))
+    impure = max(search.replayed, key=lambda r: float(r.ledger.impure[:, r.trial].sum()))
     losses: list[PairLoss] = []
-    if gaussian.ledger.gaussian[:, gaussian.trial].any() and not any(
-        found.unbounded for found in search.replayed
+    if impure.ledger.impure[:, impure.trial].any() and not any(
+        r.unbounded for r in search.replayed
     ):
-        losses.append(_loss_of(search, search.confirmed(gaussian)))
+        losses.append(_loss_of(search, impure))
     for finalist in search.finalists(squared=False)[:_MOST_CONFIRMED]:
-        best = max((figure.certain or 0.0 for figure in losses), default=-1.0)
-        if best < math.inf and (finalist.unbounded or finalist.strength(False) > best * 1.0001):
-            losses.append(_loss_of(search, search.confirmed(finalist)))
-    worst = max(losses, key=lambda figure: figure.certain or 0.0)
-    epsilon, found = worst.epsilon or 0.0, worst.found
-    if claimed is not None and claimed < (worst.certain or 0.0) and found.pair.gradient:
+        best = max((each.loss.bound.lower for each in losses), default=-1.0)
+        if best < math.inf and (
+            finalist.unbounded or finalist.strength(False) > best * (1 + 10 * TIE)
+        ):
+            losses.append(_loss_of(search, finalist))
+    found, loss, _ = worst = max(losses, key=lambda each: each.loss.bound.lower)
+    epsilon = loss.epsilon or 0.0
+    if claimed is not None and claimed < loss.bound.lower and found.pair.gradient:
         # A counterexample on the problem's own costs is the more telling, if it is as good.
         plain = max(search.given, key=lambda r: r.severity(False))
-        loss = float(plain.ledger.laplace[:, plain.trial].sum())
-        if plain.unbounded or loss >= epsilon * (1 - TIE) or plain.ledger.gaussian.any():
-            other = _loss_of(search, search.confirmed(plain))
-            if (other.certain or 0.0) > claimed and (other.epsilon or 0.0) >= epsilon * (1 - TIE):
+        as_good = plain.ledger.pure[:, plain.trial].sum() >= epsilon * (1 - TIE)
+        if plain.unbounded or as_good or plain.ledger.impure.any():
+            other = _loss_of(search, plain)
+            if other.loss.bound.lower > claimed and (other.loss.epsilon or 0) >= epsilon * (
+                1 - TIE
+            ):
                 worst = other
-    if epsilon == math.inf:
-        return worst
-    strength, condition = max(unreached(search, found), default=(0.0, ""))
-    hidden, where = hidden_by_rounding(search, found)
-    doubts = [
-        Doubt(cause="unreached", detail=condition, figure=strength),
-        Doubt(cause="rounding", detail=where, figure=epsilon + hidden),
-    ]
-    doubts = remaining_doubts(search, found, doubts, epsilon)
-    return PairLoss(worst.found, worst.epsilon, worst.certain, worst.explanation, doubts)
+    bound = worst.loss.bound
+    for each in losses:
+        bound |= each.loss.bound.from_above()
+    if epsilon < math.inf:
+        doubts = open_ends(search, found, epsilon, float, lambda hidden: epsilon + hidden)
+        bound = bound.doubted(*doubts)
+    return PairLoss(worst.found, replace(worst.loss, bound=bound))
 
 
-def _loss_of(search: Search, found: Replayed) -> PairLoss:
-    """The loss of one steered trace, the part of it that is certain, and how it arises."""
+def _loss_of(search: Search, finalist: Replayed) -> PairLoss:
+    """The loss of one steered trace, and how it arises."""
+    found = search.confirmed(finalist)
     if why := why_unbounded(search, found.ledger):
-        return PairLoss(found, math.inf, math.inf, why, [])
+        return PairLoss(found, unbounded(why))
     for shifts in found.ledger.shifts:
-        if shifts.gaussian and shifts.certain.any():
+        if not LAWS[shifts.law].pure and shifts.certain.any():
             agent = int(shifts.senders[np.argmax(shifts.certain)])
             where = where_sent(search, Mismatch(shifts.iteration, shifts.form[0], agent))
-            why = f"{where} has Gaussian noise, which gives no pure ε: claim a dp_delta"
-            return PairLoss(found, math.inf, math.inf, why, [])
-    loss, certain = float(found.ledger.laplace[:, 0].sum()), found.strength(False)
-    why = "the exact loss of the worst trace found"
-    return PairLoss(found, loss, certain * (1 - 1e-9), why, [])
+            why = f"{where} has {shifts.law.title()} noise, which gives no pure ε: claim a dp_delta"
+            return PairLoss(found, unbounded(why))
+    event, why = found.ledger.event(), "the exact loss of the worst trace found"
+    bound = loss_of(event)
+    # Only Laplace noise has its full loss on the steered trace itself.
+    far = bound.lower if event.are_all("laplace") else loss_far_out(search.replayer, found)
+    if far < bound.lower * (1 - SOLVED):
+        return PairLoss(found, measured(Bound(far, bound.upper), why, SOLVED))
+    loss = measured(bound, why, SUMMED)
+    return PairLoss(found, replace(loss, epsilon=float(found.ledger.pure[:, 0].sum())))

@@ -13,6 +13,7 @@ from audit.replay.replayer import Replayer
 from audit.replay.search.replayed import Replayed
 from mechanisms.arrays import Array
 from mechanisms.draws.declared import noisy_channel
+from mechanisms.errors import DivergedError
 from mechanisms.randomness import stream
 from mechanisms.trace import Outgoing
 
@@ -26,11 +27,18 @@ def depth_of(dp_delta: float) -> float:
 
 
 def tilted_comparisons(
-    replayer: Replayer, found: Replayed, depths: Array, seed: int, log_weights: Array
+    replayer: Replayer,
+    found: Replayed,
+    depths: Array,
+    seed: int,
+    log_weights: Array,
+    *,
+    evenly: bool = False,
 ) -> Iterator[Comparison]:
     """A replay on one trace for each of `depths`.
 
-    The noise is moved that many deviations away from P′, along the shifts of the steered trace.
+    The noise is moved that many deviations away from P′, along the shifts of the steered trace:
+    in all, or if `evenly` in each entry.
     `log_weights` gains the log of each trace's density under P over the one that it was drawn from.
     """
     planned = {(shifts.iteration, shifts.place): shifts for shifts in found.ledger.shifts}
@@ -46,7 +54,8 @@ def tilted_comparisons(
         at = np.s_[:, shifts.where[1], shifts.where[2]]
         scale = np.broadcast_to(noise.scale, values.shape)[at]
         unit = (values[at] - message.mean[at]) / np.where(scale > 0, scale, np.inf)
-        move = -depths[:, None] * shifts.ratios / length * (scale > 0)
+        along = np.sign(shifts.ratios) if evenly else shifts.ratios / length
+        move = -depths[:, None] * along * (scale > 0)
         values[at] += move * scale
         log_weights[:] += (noise.unit_log_density(unit + move) - noise.unit_log_density(unit)).sum(
             1
@@ -56,6 +65,16 @@ def tilted_comparisons(
     batch = replayer.batch([found.pair], len(depths))
     lockstep = replayer.lockstep(batch, (seed, deliver))
     return lockstep.compare(replayer.iterations)
+
+
+def loss_far_out(replayer: Replayer, found: Replayed) -> float:
+    """The exact loss of a trace whose every draw lies far from P′. No pure ε can be lower."""
+    depths = np.array([3.0, 10.0, 30.0])
+    traces = tilted_comparisons(replayer, found, depths, replayer.seed, np.zeros(3), evenly=True)
+    try:
+        return max(float(losses_of(traces, len(depths)).max()), 0.0)
+    except DivergedError:
+        return 0.0
 
 
 def sampled_epsilon(replayer: Replayer, found: Replayed, dp_delta: float) -> float:

@@ -3,26 +3,27 @@ below it cannot pass."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from audit.replay.accounting.pair_loss import TIE
+from audit.loss.tolerances import DOUBLE, STEADY, TIE
 from audit.replay.batches import Probe
-from audit.replay.rounding import DOUBLE
 from audit.replay.search.adaptive import Search
 from audit.replay.search.replayed import Replayed, strength_of
 from mechanisms.arrays import Array, Mask
 from mechanisms.randomness import stream
 from reports.results import Doubt
 
+ANEW = "the offset could be chosen anew for each gradient"
 
-def unreached(search: Search, best: Replayed) -> Iterator[tuple[float, str]]:
+
+def _unreached(search: Search, best: Replayed) -> Iterator[tuple[float, str]]:
     """Norms of all the shifts that an adjacent problem might give, each with the condition."""
     squared, schedule, response = search.squared, search.schedule, search.response
     bends = bool(response and response.onsets)
     if schedule:
-        yield schedule.strength, "the offset could be chosen anew for each gradient"
+        yield schedule.strength, ANEW
     if search.weakest and not (schedule and schedule.complete):
         turned = search.weakest.turning * best.strength(squared)
         yield turned, "the offset could move to the weakest coordinate of each iteration"
@@ -47,7 +48,7 @@ def _recurring(search: Search, best: Replayed, envelope: Array) -> Array:
     movable = certain.any(axis=1)
     columns = [ledger.unresolved[:-1, best.trial]]
     for planned in search.schedule.ledgers if search.schedule else ():
-        as_good = planned.strengths(search.squared) >= 0.999 * best.strength(search.squared)
+        as_good = planned.strengths(search.squared) >= (1 - STEADY) * best.strength(search.squared)
         columns += list(planned.unresolved[:-1, as_good].T)
     if any(moved[movable].all() for moved in columns):
         return envelope
@@ -87,12 +88,28 @@ def unmasked(search: Search) -> str | None:
     return None
 
 
-def remaining_doubts(
-    search: Search, best: Replayed, doubts: list[Doubt], epsilon: float
+def open_ends(
+    search: Search,
+    best: Replayed,
+    epsilon: float,
+    at: Callable[[float], float],
+    blurred: Callable[[float], float],
+    *others: Doubt,
 ) -> list[Doubt]:
-    """Those whose figure is above `epsilon`. A loss that seems to have no bound replaces them."""
+    """The doubts that reach above `epsilon`. A loss that seems to have no bound stands for all.
+
+    `at` gives the ε of shifts that have some norm, and `blurred` that of the best pair's shifts if
+    rounding had hidden so much more of their sum.
+    """
     if _grows_with_size(search, best):
-        doubts = [Doubt(cause="unbounded", figure=math.inf)]
+        return [Doubt(cause="unbounded", figure=math.inf)]
+    strength, condition = max(_unreached(search, best), default=(0.0, ""))
+    hidden, where = _hidden_by_rounding(search, best)
+    doubts = [
+        *others,
+        Doubt(cause="unreached", detail=condition, figure=at(strength)),
+        Doubt(cause="rounding", detail=where, figure=blurred(hidden)),
+    ]
     return [doubt for doubt in doubts if (doubt.figure or 0.0) > epsilon * (1 + TIE)]
 
 
@@ -107,7 +124,7 @@ def _grows_with_size(search: Search, best: Replayed) -> bool:
     return size >= largest / 100 and best.strength(search.squared) > 10 * reference
 
 
-def hidden_by_rounding(search: Search, best: Replayed) -> tuple[float, str]:
+def _hidden_by_rounding(search: Search, best: Replayed) -> tuple[float, str]:
     """How much loss rounding could hide or add, as a sum of shifts, and where.
 
     Double precision is the simulator's own, so the pair that it blurs least decides. Anything
@@ -126,7 +143,7 @@ def hidden_by_rounding(search: Search, best: Replayed) -> tuple[float, str]:
         return hidden, "what it sends"
     longest = max(moving, key=lambda r: (r.ledger.resolved[:, r.trial].sum(), r.strength(False)))
     ledger, trial = longest.ledger, longest.trial
-    spent = (ledger.laplace + ledger.gaussian)[:, trial]
+    spent = (ledger.pure + ledger.impure)[:, trial]
     if spent.any():  # the allowance comes off a figure at a dp_delta
         hidden += (
             search.squared * best.strength(False) * (1 - longest.strength(False) / spent.sum())

@@ -1,23 +1,27 @@
 """The ε that replay shows, where it is spent, and what could lie above it."""
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from audit.replay.accounting.approximate_loss import is_steady, loss_at, variation
+from audit.loss.bound import Bound
+from audit.loss.curves import DP_DELTAS, curves_of
+from audit.loss.events import Shifts
+from audit.loss.measured import Loss, unbounded
+from audit.loss.tolerances import STEADY
+from audit.replay.accounting.approximate_loss import loss_at, variation
 from audit.replay.accounting.coverage import obstacle_to, uncovered
 from audit.replay.accounting.giveaway import most_telling
 from audit.replay.accounting.mixed_loss import mixed_loss
 from audit.replay.accounting.pair_loss import PairLoss
 from audit.replay.accounting.pure_loss import pure_loss
-from audit.replay.accounting.trade_off import DP_DELTAS, curves_of
 from audit.replay.ledger import Ledger, horizon
 from audit.replay.search.adaptive import Search
 from audit.scenarios.pair import Pair
-from mechanisms.arrays import Array
-from reports.results import Doubt, Replay, Series, Spending
+from mechanisms.draws.laws import LAWS
+from reports.findings.doubts import clause
+from reports.results import Doubt, Spending
 
 _UNCLIPPED = (
     "the loss grows with the gradient that is changed, up to the largest size tried, so no "
@@ -25,44 +29,22 @@ _UNCLIPPED = (
 )
 
 
-@dataclass(frozen=True)
-class WorstLoss:
-    """The replayed ε, or None if replay cannot judge; `exact` if every density is known.
-
-    A doubt that has a figure matters only to a claim below that figure.
-
-    Attributes:
-        shifts: The Laplace and the Gaussian shifts of the worst pairs, if all traces share them.
-        gaussian: Whether the loss is that of Gaussian shifts alone.
-    """
-
-    epsilon: float | None
-    details: Replay
-    curve: Series | None
-    exact: bool
-    doubts: list[Doubt]
-    trade_off: Series | None = None
-    shifts: list[tuple[Array, Array]] | None = None
-    gaussian: bool = False
-
-
 @dataclass(frozen=True, kw_only=True)
-class WorstTrace(WorstLoss):
-    """That of a mechanism, with the pair of problems that has it."""
+class WorstTrace(Loss):
+    """A mechanism's loss, with the pair that has it. It is `exact` if every density is known."""
 
     pair: Pair
+    exact: bool
 
     def without_curves(self) -> "WorstTrace":
         """For a figure that the shifts of one pair do not describe."""
-        return replace(self, curve=None, trade_off=None, shifts=None, gaussian=False, exact=False)
+        return replace(self, curve=None, trade_off=None, shifts=(), gaussian=False, exact=False)
 
-    def without_figure(self, why: str) -> "WorstTrace":
+    def without_figure(self, doubt: Doubt) -> "WorstTrace":
         """For a run that replay turns out not to cover."""
-        unknown: dict[str, object] = {"explanation": why, "certain": None}
-        unknown |= {"spending": [], "cumulative": []}
-        return replace(
-            self.without_curves(), epsilon=None, details=self.details.model_copy(update=unknown)
-        )
+        bound = Bound(doubts=(doubt,)) | self.bound.from_above()
+        unknown = replace(self.without_curves(), epsilon=None, bound=bound)
+        return unknown.described(explanation=clause(doubt), spending=[], cumulative=[])
 
 
 def judge_by_replay(
@@ -72,64 +54,56 @@ def judge_by_replay(
     model = search.replayer.noise
     mixed = model is not None and not model.is_declarable
     if obstacle := obstacle_to(search):
-        found = search.confirmed(search.finalists(search.squared)[0])
-        doubt, why = obstacle
-        figure = PairLoss(found, None, None, why, [doubt], False)
+        worst = PairLoss(search.confirmed(search.finalists(search.squared)[0]), obstacle, False)
     elif mixed and model:
-        figure = mixed_loss(search, model, dp_delta)
+        worst = mixed_loss(search, model, dp_delta)
     elif dp_delta and not search.diagnostics.covert:
-        figure = loss_at(search, dp_delta)
+        worst = loss_at(search, dp_delta)
     else:
-        figure = pure_loss(search, claimed)
-    if not search.replayer.adjacency.bounded and any(d.cause == "unbounded" for d in figure.doubts):
-        figure = PairLoss(figure.found, math.inf, math.inf, _UNCLIPPED, [], False)
-    found, ledger = figure.found, figure.found.ledger
-    shifts = _steady_shifts(search, figure) if with_curve else None
-    curve, trade_off = curves_of(shifts) if shifts else (None, None)
-    summed = not (obstacle or mixed) and _only_laplace(ledger) and not found.unbounded
-    details = Replay(
+        worst = pure_loss(search, claimed)
+    grows = any(doubt.cause == "unbounded" for doubt in worst.loss.bound.doubts)
+    if grows and not search.replayer.adjacency.bounded:
+        worst = PairLoss(worst.found, unbounded(_UNCLIPPED), False)
+    found, ledger, exact = worst.found, worst.found.ledger, not (obstacle or mixed)
+    summed = exact and ledger.pure.any() and not (ledger.impure.any() or found.unbounded)
+    loss = worst.loss.doubted(*uncovered(search, worst.loss)).described(
         pair=search.replayer.adjacency.describe(found.pair),
         pairs_tried=len(search.replayed),
-        explanation=figure.explanation,
-        certain=figure.certain,
         still_growing=ledger.still_growing(0),
         unresolved_from=ledger.unresolved_from(0),
         spending=[] if obstacle else _spending(search, ledger),
-        cumulative=np.cumsum(ledger.laplace[:-1, 0]).tolist() if summed else [],
+        cumulative=np.cumsum(ledger.pure[:-1, 0]).tolist() if summed else [],
         giveaway=None if found.unbounded else most_telling(search.replayer, ledger),
     )
-    doubts = figure.doubts
-    if not obstacle or not search.diagnostics.uses_cost:
-        doubts = uncovered(search, doubts) if figure.epsilon != math.inf else []
-    elif search.diagnostics.mixes_trials:
-        doubts = [*doubts, Doubt(cause="mixed-trials")]
-    exact = not (obstacle or mixed)
-    gaussian = exact and not any(r.ledger.laplace[:, r.trial].any() for r in search.replayed)
+    shifts = _steady_shifts(search, worst) if with_curve else []
+    gaussian = exact and all(each.ledger.laws <= {"gaussian"} for each in search.replayed)
+    curves = curves_of(shifts) if shifts else (None, None)
     return WorstTrace(
-        figure.epsilon, details, curve, exact, doubts, trade_off, shifts, gaussian, pair=found.pair
+        loss.bound,
+        loss.epsilon,
+        loss.details,
+        shifts,
+        gaussian,
+        *curves,
+        pair=found.pair,
+        exact=exact,
     )
 
 
-def _steady_shifts(search: Search, figure: PairLoss) -> list[tuple[Array, Array]] | None:
+def _steady_shifts(search: Search, worst: PairLoss) -> list[Shifts]:
     """They give ε at each dp_delta, but only if every trace has the same ones.
 
     The pair with the largest pure loss need not have the largest at a dp_delta above 0.
     """
-    if figure.steady is False or search.diagnostics.covert or not figure.found.ledger.signal.any():
-        return None
-    pairs, rival = [figure.found], search.finalists(squared=True)[0]
-    if rival.strength(True) > 1.001 * figure.found.strength(True):
+    if worst.steady is False or search.diagnostics.covert or not worst.found.ledger.signal.any():
+        return []
+    pairs, rival = [worst.found], search.finalists(squared=True)[0]
+    if rival.strength(True) > (1 + STEADY) * worst.found.strength(True):
         pairs.append(search.confirmed(rival))
-    for found in pairs:
-        if not (figure.steady and found is figure.found):
-            length = horizon(found.spent(True))
-            if not is_steady(variation(search, found, DP_DELTAS[4], length)[0]):
-                return None
-    return [(found.ledger.sizes_of(0, False), found.ledger.sizes_of(0, True)) for found in pairs]
-
-
-def _only_laplace(ledger: Ledger) -> bool:
-    return bool(ledger.laplace.any() and not ledger.gaussian.any())
+    for found in pairs[1:] if worst.steady else pairs:
+        if variation(search, found, DP_DELTAS[4], horizon(found.spent(True)))[0] > STEADY:
+            return []
+    return [found.ledger.event() for found in pairs]
 
 
 def _spending(search: Search, ledger: Ledger) -> list[Spending]:
@@ -141,7 +115,7 @@ def _spending(search: Search, ledger: Ledger) -> list[Spending]:
             return [Spending(agent=agent, message=mismatch.message, share=1, first=k, last=k)]
     groups: dict[tuple[int, str], list[tuple[int, float]]] = defaultdict(list)
     for shifts in ledger.shifts:
-        spent = np.abs(shifts.ratios) ** (1 + shifts.gaussian)
+        spent = np.abs(shifts.ratios) ** (1 if LAWS[shifts.law].pure else 2)
         for sender in set(shifts.senders.tolist()):
             own = float(spent[shifts.senders == sender].sum())
             groups[sender, shifts.form[0]].append((shifts.iteration, own))

@@ -2,9 +2,13 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
+from audit.loss.bound import Bound
+from audit.loss.tolerances import NEARLY
 from audit.replay.accounting.worst_trace import WorstTrace, judge_by_replay
 from audit.replay.judging.judgement import Judgement, Question
 from audit.replay.modelling.building import with_noise_model
@@ -12,7 +16,7 @@ from audit.replay.modelling.validating import fits
 from audit.replay.noise.model import UnmodelledError
 from audit.replay.noise.script import Realization
 from audit.replay.replayer import Replayer
-from audit.replay.search.adaptive import NEARLY, Search
+from audit.replay.search.adaptive import Search
 from audit.scenarios.pair import Pair
 from mechanisms.randomness import derive_seed
 from reports.results import Doubt
@@ -44,28 +48,31 @@ def over_choices(plain: Replayer, question: Question, judged: Judgement) -> Judg
     ends = [_under(plain, judged, question, pairs, Realization(plain.seed, e)) for e in (-1, 1)]
     if not all(drawn):
         if question.dp_delta:
-            raise UnmodelledError(unknown.cause, unknown.detail)
+            raise UnmodelledError("random-choices", unknown.detail)
         return judged.doubted(unknown)
     searches = [search for search in (*drawn, *ends) if search]
     traces = [replace(question, with_curve=False).worst(search) for search in searches]
     figures = [worst.epsilon or 0.0, *(trace.epsilon or 0.0 for trace in traces)]
+    # Under some choices the target sends nothing, which casts no doubt on the others.
+    traces = [trace for trace, own in zip(traces, searches, strict=True) if own.moved_anything]
+    above = reduce(or_, [trace.bound.from_above() for trace in traces], Bound())
     if max(figures) <= min(figures) * (1 + NEARLY):
-        return judged
+        return replace(judged, worst=replace(worst, bound=worst.bound | above))
 
     spent = np.array([[r.spent(s.squared) for r in s.given] for s in searches]).max(axis=1)
-    covered = any((spent <= end * (1 + NEARLY) + 1e-12).all() for end in spent[_DRAWN:])
-    growth = max(figures) / (figures[0] or math.inf)
-    doubts = [d.model_copy(update={"figure": d.figure and d.figure * growth}) for d in worst.doubts]
-    doubts += [] if covered else [unknown]
+    if not any((spent <= end * (1 + NEARLY) + 1e-12).all() for end in spent[_DRAWN:]):
+        above = above.doubted(unknown)
+    growth = max(figures) / figures[0] if figures[0] else 1.0
+    above = worst.bound.from_above(lambda figure: figure * growth) | above
     if question.dp_delta:
-        doubts.append(Doubt(cause="varying", figure=max(figures)))
-        worst = _mildest([search for search in drawn if search], worst, question.dp_delta)
+        above = above.doubted(Doubt(cause="varying", figure=max(figures)))
+        shown = _mildest([search for search in drawn if search], worst, question.dp_delta)
     else:
-        worst = max([worst, *traces], key=lambda trace: trace.details.certain or 0.0)
-        why = f"{worst.details.explanation}, under the worst of its random choices that were tried"
-        worst = replace(worst, details=worst.details.model_copy(update={"explanation": why}))
-    worst = replace(worst.without_curves(), doubts=[])
-    return replace(judged, worst=worst).doubted(*doubts)
+        shown = reduce(or_, traces, worst)
+        why = f"{shown.details.explanation}, under the worst of its random choices that were tried"
+        shown = shown.described(explanation=why)
+    shown = replace(shown.without_curves(), bound=above | shown.bound, notes=worst.notes)
+    return replace(judged, worst=shown)
 
 
 def _under(
@@ -85,11 +92,13 @@ def _mildest(searches: list[Search], worst: WorstTrace, dp_delta: float) -> Wors
     """A loss that `_SHARE` of the choices have at a larger dp_delta is the run's at this one."""
     alone = [search.among(lambda pair: pair == worst.pair) or search for search in searches]
     traces = [judge_by_replay(s, min(dp_delta / _SHARE, 0.99), with_curve=False) for s in alone]
-    mildest = min(traces, key=lambda trace: trace.details.certain or 0.0)
+    mildest = min(traces, key=lambda trace: trace.bound.lower)
     if mildest.epsilon == math.inf:
         return mildest
     why = (
         f"the loss depends on its random choices, so this is a lower bound at dp_delta = "
         f"{dp_delta:g} from the mildest of {_DRAWN}"
     )
-    return replace(mildest, details=mildest.details.model_copy(update={"explanation": why}))
+    # Its doubts are about that larger dp_delta, and each search has given those about this one.
+    lower = Bound(mildest.bound.lower, mildest.bound.lower)
+    return replace(mildest, bound=lower).described(explanation=why)

@@ -3,10 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
-from audit.replay.accounting.composition import epsilons_at
+from audit.loss.bound import Bound
+from audit.loss.evaluating import loss_of
+from audit.loss.events import Shifts
+from audit.loss.tolerances import SUMMED
 from audit.replay.accounting.worst_trace import WorstTrace
 from audit.replay.judging.judgement import Judgement, Question
 from audit.replay.modelling.building import model_doubts, with_noise_model
@@ -41,27 +46,16 @@ def worst_of(searches: Sequence[Search], question: Question) -> Judgement:
     if question.is_refuted_by(milder):
         return Judgement(worst, search)
     doubt = Doubt(cause="curvature", detail=number(milder.epsilon, 4))
-    return Judgement(replace(worst, doubts=[doubt]), on_curved)
+    return Judgement(replace(worst, bound=Bound(doubts=(doubt,)) | worst.bound), on_curved)
 
 
 def _largest(searches: Sequence[Search], question: Question) -> tuple[WorstTrace, Search]:
     found = [question.worst(search) for search in searches]
-    worst, search = max(
-        zip(found, searches, strict=True),
-        key=lambda both: float(f"{both[0].details.certain or 0:.4g}"),
-    )
-    if len(found) == 1 or worst.epsilon == math.inf:
+    worst = reduce(or_, found)
+    search = next(s for s, own in zip(searches, found, strict=True) if own.details is worst.details)
+    if worst.epsilon == math.inf:
         return worst, search
-    tried = sum(trace.details.pairs_tried for trace in found)
-    details = worst.details.model_copy(update={"pairs_tried": tried})
-    doubts = _gravest([doubt for trace in found for doubt in trace.doubts])
-    return replace(worst, details=details, doubts=doubts), search
-
-
-def _gravest(doubts: list[Doubt]) -> list[Doubt]:
-    """One for each cause."""
-    ordered = sorted(doubts, key=lambda doubt: math.inf if doubt.figure is None else doubt.figure)
-    return list({doubt.cause: doubt for doubt in ordered}.values())
+    return worst.described(pairs_tried=sum(each.details.pairs_tried for each in found)), search
 
 
 def over_costs(plain: Replayer, search: Search, question: Question) -> Judgement:
@@ -90,11 +84,9 @@ def over_costs(plain: Replayer, search: Search, question: Question) -> Judgement
     if not searches:
         raise UnmodelledError("not-affine", _sites(search))
     doubts += [doubt for each in searches for doubt in model_doubts(plain, each.replayer)]
+    judged = worst_of(searches, question).doubted(*doubts)
     varies = any(found.pair.change == "wave" for found in unfit)
-    judged = replace(worst_of(searches, question), notes=[_ONLY_CONSTANT] * varies)
-    if judged.worst.epsilon == math.inf:
-        return replace(judged, notes=[])
-    return judged.doubted(*_gravest(doubts))
+    return judged.noted(_ONLY_CONSTANT) if varies and judged.worst.epsilon != math.inf else judged
 
 
 def _costs(pair: Pair) -> object:
@@ -155,13 +147,8 @@ def _by_alignment(search: Search, question: Question, pair: Pair) -> Doubt:
     changes = aligned_draws(search.replayer, pair)
     if changes is None or changes[model.laws == "uniform"].any():
         return Doubt(cause="not-affine", detail=_sites(search))
-    figures = []
-    for change in np.abs(changes.T):
-        laplace, gaussian = (change[model.laws == kind] for kind in ("laplace", "gaussian"))
-        if question.dp_delta:
-            figures += epsilons_at([question.dp_delta], laplace, gaussian, fine=True)
-        else:
-            figures.append(math.inf if (gaussian > 1e-9).any() else float(laplace.sum()))
+    events = [Shifts.of(change * (np.abs(change) > SUMMED), model.laws) for change in changes.T]
+    figures = [loss_of(event, question.dp_delta).lower for event in events]
     condition = "its noise passed through costs that are not quadratic"
     return Doubt(cause="unreached", detail=condition, figure=max(figures))
 

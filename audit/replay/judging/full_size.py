@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from audit.loss.tolerances import NEARLY
 from audit.replay.judging.judgement import Judgement
 from audit.replay.replayer import Replayer
-from audit.replay.search.adaptive import NEARLY
 from audit.replay.search.pairs import widest_pair
 from mechanisms.errors import DivergedError, InputError
-from reports.findings.doubts import clause
 from reports.results import Doubt
 
 _ITERATIONS = 3
@@ -33,10 +32,10 @@ def at_full_size(plain: Replayer, judged: Judgement) -> Judgement:
             f"The search ran in {plain.setting.problem.dimension} dimensions. In all "
             f"{plain.full.problem.dimension:,}, the first iterations have the same largest shifts."
         )
-        return replace(judged, notes=[*judged.notes, note])
+        return judged.noted(note)
     doubt = Doubt(cause="dimension")
     if not (small and full and full > small):
-        judged = replace(judged, worst=judged.worst.without_figure(clause(doubt)))
+        judged = replace(judged, worst=judged.worst.without_figure(doubt))
     return judged.doubted(doubt)
 
 

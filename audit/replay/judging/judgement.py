@@ -1,17 +1,14 @@
 """What is asked of replay, and what it answers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from audit.replay.accounting.worst_trace import WorstTrace, judge_by_replay
 from audit.replay.replayer import Replayer
-from audit.replay.search.adaptive import NEARLY, Search
+from audit.replay.search.adaptive import Search
 from audit.replay.search.unbounded import UnboundedSearch
 from audit.scenarios.pair import Pair
 from reports.results import Doubt
-
-_NEARLY_IF_ROUNDED = 0.02
-"""`NEARLY` for rounding, whose figure assumes that every last bit errs the same way."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ class Question:
 
     def is_refuted_by(self, worst: WorstTrace) -> bool:
         """Whether this loss is certainly above the claim."""
-        return self.claimed is not None and (worst.details.certain or 0.0) > self.claimed
+        return self.claimed is not None and worst.bound.lower > self.claimed
 
 
 @dataclass(frozen=True)
@@ -55,21 +52,11 @@ class Judgement:
 
     worst: WorstTrace
     search: Search
-    notes: list[str] = field(default_factory=list)
 
     def doubted(self, *doubts: Doubt) -> "Judgement":
-        """With more doubts. None matters beside a loss that has no bound."""
-        if self.worst.epsilon == float("inf"):
-            return self
-        return replace(self, worst=replace(self.worst, doubts=[*self.worst.doubts, *doubts]))
+        """With more doubts."""
+        return replace(self, worst=self.worst.doubted(*doubts))
 
-
-def doubts_above(doubts: Sequence[Doubt], epsilon: float) -> list[Doubt]:
-    """Those that leave room for a loss that is clearly above `epsilon`."""
-    return [
-        doubt
-        for doubt in doubts
-        if doubt.figure is None
-        or doubt.figure
-        > epsilon * (1 + (_NEARLY_IF_ROUNDED if doubt.cause == "rounding" else NEARLY))
-    ]
+    def noted(self, note: str) -> "Judgement":
+        """With a sentence for the report."""
+        return replace(self, worst=self.worst.noted(note))

@@ -3,11 +3,12 @@
 import math
 from dataclasses import replace
 
+from audit.loss.bound import Bound
 from audit.replay.controls import diagnosed
 from audit.replay.judging.choices import over_choices
 from audit.replay.judging.costs import over_costs, worst_of
 from audit.replay.judging.full_size import at_full_size
-from audit.replay.judging.judgement import Judgement, Question, doubts_above
+from audit.replay.judging.judgement import Judgement, Question
 from audit.replay.judging.records import over_records
 from audit.replay.modelling.building import with_noise_model
 from audit.replay.modelling.visibility import hidden_site, is_idle
@@ -15,7 +16,6 @@ from audit.replay.noise.model import UnmodelledError
 from audit.replay.noise.script import BOUNDED
 from audit.replay.replayer import Replayer
 from audit.replay.search.adaptive import Search
-from reports.findings.doubts import clause
 from reports.results import Doubt
 from reports.wording import number
 
@@ -71,10 +71,10 @@ def _with_model(plain: Replayer, question: Question) -> Judgement:
         raise UnmodelledError("own-draws", hidden)  # only a claim has a use for an upper bound
     first = over_costs(plain, question.search(model), question)
     judged = over_choices(plain, question, first)
-    bound = [judged.worst.epsilon, *(doubt.figure for doubt in judged.worst.doubts)]
-    if hidden is None or (judged is first and is_idle(model, judged.worst.pair)):
+    unchanged = judged.worst.details is first.worst.details
+    if hidden is None or (unchanged and is_idle(model, judged.worst.pair)):
         return judged
-    most = max(math.inf if figure is None else figure for figure in bound)
+    most = judged.worst.bound.most
     raise UnmodelledError("own-draws", hidden, most if most < math.inf else None)
 
 
@@ -87,14 +87,14 @@ def _require_shown_draws(start: Replayer, question: Question) -> None:
 
 
 def _without_figure(search: Search, question: Question, doubt: Doubt) -> Judgement:
-    """Lock step still finds pairs for an attack."""
-    found = question.worst(search)
-    why = clause(doubt)
+    """Lock step still finds pairs for an attack. It knows no density, so it bounds nothing."""
+    found = replace(question.worst(search), bound=Bound()).without_figure(doubt)
     if doubt.figure is not None:
-        why += f". To an observer who knew those draws, the loss is {number(doubt.figure, 4)}"
-    mixes = search.diagnostics.mixes_trials and doubt.cause not in ("mixed-trials", "shared-draw")
-    doubts = [doubt, *[Doubt(cause="mixed-trials")] * mixes]
-    return Judgement(replace(found.without_figure(why), doubts=doubts), search)
+        known = f"To an observer who knew those draws, the loss is {number(doubt.figure, 4)}"
+        found = found.described(explanation=f"{found.details.explanation}. {known}")
+    if search.diagnostics.mixes_trials and doubt.cause != "shared-draw":
+        found = found.doubted(Doubt(cause="mixed-trials"))
+    return Judgement(found, search)
 
 
 def _bounded_by_eavesdropping(
@@ -104,19 +104,20 @@ def _bounded_by_eavesdropping(
     claimed, adversary = question.claimed, replayer.adversary
     if claimed is None or adversary.taps == "all" or question.is_refuted_by(judged.worst):
         return judged
-    if not doubts_above(judged.worst.doubts, claimed):
+    if not judged.worst.bound.open_above(claimed):
         return judged
     stronger = diagnosed(replace(replayer, adversary=replace(adversary, taps="all")))
-    bound = judge(stronger, replace(question, with_curve=False)).worst
+    heard = judge(stronger, replace(question, with_curve=False)).worst
     if (
-        bound.epsilon is None
-        or question.is_refuted_by(bound)
-        or doubts_above(bound.doubts, claimed)
-        or (question.whole_curve and not bound.gaussian)
+        heard.epsilon is None
+        or question.is_refuted_by(heard)
+        or heard.bound.open_above(claimed)
+        or (question.whole_curve and not heard.gaussian)
     ):
         return judged
     note = (
         "Replay does not cover all that this observer could learn. The claim stands because the "
-        f"loss is only {number(bound.epsilon, 4)} if it also hears every link."
+        f"loss is only {number(heard.epsilon, 4)} if it also hears every link."
     )
-    return replace(judged, worst=replace(judged.worst, doubts=[]), notes=[*judged.notes, note])
+    between = Bound(judged.worst.bound.lower) | heard.bound.from_above()
+    return replace(judged, worst=replace(judged.worst, bound=between)).noted(note)

@@ -2,27 +2,30 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from audit.replay.accounting.mixtures import Profile
-from audit.replay.accounting.trade_off import DP_DELTAS, from_epsilons
+from audit.loss.bound import Bound
+from audit.loss.curves import curves_of
+from audit.loss.evaluating import USUAL_DP_DELTA, loss_of
+from audit.loss.tolerances import NEARLY, STEADY, SUMMED
 from audit.replay.accounting.worst_trace import WorstTrace
-from audit.replay.judging.judgement import Judgement, Question, doubts_above
+from audit.replay.judging.judgement import Judgement, Question
 from audit.replay.noise.model import UnmodelledError
 from audit.replay.noise.script import OffScript
 from audit.replay.replayer import Replayer
-from audit.replay.sampling.amplification import profile, pure_epsilon
-from audit.replay.sampling.other_records import crowded_pairs, crowded_profile
-from audit.replay.sampling.responses import Responses, measure_responses
-from audit.replay.search.adaptive import NEARLY, Search
+from audit.replay.sampling.other_records import crowded_event, crowded_pairs
+from audit.replay.sampling.responses import sampled_event
+from audit.replay.search.adaptive import Search
 from audit.replay.search.replayed import Replayed
 from audit.scenarios.pair import Pair
+from mechanisms.draws.laws import LAWS
 from mechanisms.errors import DivergedError, InputError
 from reports.findings.doubts import clause
-from reports.results import Doubt, Series
+from reports.results import Doubt
 
-_MOST_CROWDED, _LEAST_DP_DELTA = 3, 1e-10
+_MOST_CROWDED, _MOST_SCALED = 3, 10
 _ONE_RECORD = (
     "It takes the gradients of single records, but this adjacency bounds the change of a whole "
     "gradient. For a guarantee on any one record, claim add-remove-record or replace-record."
@@ -38,14 +41,15 @@ def over_records(plain: Replayer, question: Question, judged: Judgement) -> Judg
     if sampled and judged.worst.epsilon is not None:
         judged = replace(judged, worst=_amplified(judged, question, best))
     if adjacency.bounded:
-        judged = replace(judged, notes=[*judged.notes, _ONE_RECORD])
-        return judged.doubted(*[Doubt(cause="several-records")] * (plain.setting.record_count > 1))
+        if plain.setting.record_count > 1:
+            judged = judged.doubted(Doubt(cause="several-records"))
+        return judged.noted(_ONE_RECORD)
     if not adjacency.of_records or judged.worst.epsilon == math.inf:
         return judged
     try:
         return _among_others(plain, question, judged, best)
     except (UnmodelledError, OffScript, InputError, DivergedError):
-        return judged.doubted(*[Doubt(cause="other-records")] * (judged.worst.epsilon is not None))
+        return judged.doubted(Doubt(cause="other-records"))
 
 
 def _plainest(search: Search) -> Replayed | None:
@@ -69,70 +73,51 @@ def _amplified(judged: Judgement, question: Question, best: Replayed | None) -> 
     by_mismatch = dp_delta and any(found.unbounded for found in search.replayed)
     if always == math.inf and likely and not by_mismatch:
         return worst
-    unsized = [doubt for doubt in worst.doubts if doubt.figure is None]
     try:
         if best is None or not worst.exact:
             raise UnmodelledError("batches-interact")
-        found = measure_responses(search.replayer, best.pair)
+        event, bare = sampled_event(search.replayer, best.pair)
     except UnmodelledError as error:
-        return replace(worst.without_figure(clause(error.doubt)), doubts=[*unsized, error.doubt])
-    if found.bare and likely:
+        return worst.without_figure(error.doubt)
+    if bare and likely:
         return worst
-    composed, exact = profile(found) if dp_delta or question.with_curve else (None, False)
-    epsilon, tight = _loss(found, dp_delta, 1.0, (composed, exact) if composed else None)
-    tight = tight and not (search.replayer.adjacency.bounded or found.bare)
-    change, order = found.theirs - found.ours, 2 if search.squared else 1
-    own, apart = (
-        np.linalg.norm(found.calls.copies @ each, order) for each in (change, abs(change))
-    )
+    sampled = loss_of(event, dp_delta)
+    tight = sampled.upper < math.inf and not (search.replayer.adjacency.bounded or bare)
+    change, order = event.theirs - event.ours, 2 if search.squared else 1
+    own, apart = (np.linalg.norm(event.copies @ each, order) for each in (change, abs(change)))
+    own *= math.sqrt(LAWS[event.laws[0]].information) if search.squared and own else 1
     strongest = max(each.strength(search.squared) for each in search.replayed)
     # If batches work against each other, a record that is in all of them is not the worst case.
-    opposed = apart > 1.001 * own
+    opposed = apart > (1 + STEADY) * np.linalg.norm(event.copies @ change, order)
 
+    @cache
     def at(figure: float) -> float:
         """ε grows at least in step with the shifts, so this overstates them if anything."""
-        if opposed and not tight:
-            return math.inf
-        factor = figure / always * max(strongest / own, 1.0) if own and figure < math.inf else 11
-        if not tight or factor > 10:
-            return figure
-        loss, known = (epsilon, True) if factor < 1.001 else _loss(found, dp_delta, float(factor))
-        return loss if known else math.inf if opposed else figure
+        factor = figure / always * max(strongest / own, 1.0) if own and always else math.inf
+        if tight and factor <= _MOST_SCALED:
+            scaled = sampled if factor < 1 + NEARLY else loss_of(event.times(factor), dp_delta)
+            if scaled.upper < math.inf:
+                return scaled.upper
+        return math.inf if opposed and (factor <= _MOST_SCALED or not tight) else figure
 
-    sized = [doubt for doubt in doubts_above(worst.doubts, always) if doubt.figure is not None]
-    sized.append(Doubt(cause="sampling-bounds", figure=always))
-    doubts = unsized + [d.model_copy(update={"figure": at(d.figure or 0.0)}) for d in sized]
+    above = worst.bound.doubted(
+        Doubt(cause="sampling-bounds", figure=worst.bound.upper)
+    ).from_above(at)
+    lower = sampled.lower if dp_delta else sampled.lower * (1 - SUMMED)
     why = "the shifts of the worst pair, each taken at the rate at which its record is sampled"
-    result = _with_figure(search, worst, best.pair, epsilon, why, composed if exact else None)
-    shifts = None if opposed else worst.shifts
-    return replace(result, doubts=doubts_above(doubts, epsilon), shifts=shifts)
-
-
-def _loss(
-    found: Responses, dp_delta: float, factor: float, known: tuple[Profile, bool] | None = None
-) -> tuple[float, bool]:
-    """A lower bound, and whether it is nearly exact."""
-    if not dp_delta:
-        loss, exact = pure_epsilon(found, factor)
-        return loss * (1 - 1e-9), exact
-    composed, exact = known or profile(found, factor)
-    return composed.epsilon(dp_delta), exact and dp_delta >= _LEAST_DP_DELTA
+    result = _with_figure(search, worst, best.pair, Bound(lower) | above, why)
+    if (dp_delta or question.with_curve) and loss_of(event, USUAL_DP_DELTA).upper < math.inf:
+        curve, trade_off = curves_of([event])
+        result = replace(result, curve=curve, trade_off=trade_off)
+    return replace(result, shifts=() if opposed else worst.shifts)
 
 
 def _with_figure(
-    search: Search, worst: WorstTrace, pair: Pair, epsilon: float, why: str, curve: Profile | None
+    search: Search, worst: WorstTrace, pair: Pair, bound: Bound, why: str
 ) -> WorstTrace:
-    words = {"pair": search.replayer.adjacency.describe(pair), "explanation": why}
-    details = worst.details.model_copy(update={**words, "certain": epsilon, "cumulative": []})
-    worst = replace(worst.without_curves(), epsilon=epsilon, pair=pair, details=details)
-    if curve is None:
-        return worst
-    many = np.geomspace(1e-8, 0.99, 120).tolist()
-    return replace(
-        worst,
-        curve=Series(x=DP_DELTAS, y=list(map(curve.epsilon, DP_DELTAS))),
-        trade_off=from_epsilons(many, list(map(curve.epsilon, many))),
-    )
+    worst = replace(worst.without_curves(), epsilon=bound.lower, bound=bound, pair=pair)
+    words = search.replayer.adjacency.describe(pair)
+    return worst.described(pair=words, explanation=why, cumulative=[])
 
 
 def _among_others(
@@ -146,10 +131,9 @@ def _among_others(
         return judged
     worst, doubt = judged.worst, Doubt(cause="other-records")
     for pair in pairs[:_MOST_CROWDED]:
-        if question.is_refuted_by(worst) or not (composed := crowded_profile(plain, pair)):
+        if question.is_refuted_by(worst) or not (event := crowded_event(plain, pair)):
             break
-        epsilon = composed.epsilon(max(question.dp_delta, _LEAST_DP_DELTA))
-        if epsilon > (worst.details.certain or 0.0) * (1 + NEARLY):
-            why = clause(doubt)
-            worst = _with_figure(judged.search, worst, pair, epsilon, why, None)
+        bound = loss_of(event, question.dp_delta)
+        if bound.lower > worst.bound.lower * (1 + NEARLY):
+            worst = _with_figure(judged.search, worst, pair, worst.bound | bound, clause(doubt))
     return replace(judged, worst=worst).doubted(doubt)

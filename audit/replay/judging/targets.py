@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from audit.replay.accounting.composition import epsilons_at, gaussian_epsilons
-from audit.replay.accounting.mixed_noise import bounds_on, shift_of
+from audit.loss.evaluating import loss_of
+from audit.loss.transform import gaussian_epsilons
 from audit.replay.batches import room
 from audit.replay.diagnostics import Diagnostics
 from audit.replay.ledger import Ledger
@@ -54,15 +55,11 @@ def losses_by_target(plain: Replayer, dp_delta: float) -> TargetLosses:
     for first in range(0, len(pairs), room(setting)):
         own = pairs[first : first + room(setting)]
         comparisons = replayer.lockstep(replayer.batch(own)).compare(replayer.iterations)
-        gaussian = model.is_declarable and not model.laplace.any()
-        kept = None if gaussian or (model.is_declarable and not dp_delta) else slice(None)
+        kept = None if _has_totals(model, dp_delta) else slice(None)
         ledger = Ledger(comparisons, len(own), replayer.iterations, kept=kept)
         if ledger.diverged:
             return TargetLosses(losses, [Doubt(cause="search-failed", detail=ledger.diverged)])
-        try:
-            figures.append(_figures(model, ledger, dp_delta))
-        except UnmodelledError as error:
-            return TargetLosses(losses, [error.doubt])
+        figures.append(_figures(model, ledger, dp_delta))
     found = np.concatenate(figures)
     if not fits(replayer, [pairs[int(np.argmax(found))]])[0]:
         sites = listed(model.script.lines(noise=True), 3)
@@ -84,17 +81,17 @@ def _obstacle(diagnostics: Diagnostics) -> DoubtCause | None:
     return None if diagnostics.uses_cost else "unused-cost"
 
 
+def _has_totals(model: NoiseModel, dp_delta: float) -> bool:
+    """Whether a ledger's sums decide the loss, so that it need not keep the shifts of each pair."""
+    return model.is_declarable and (not dp_delta or set(model.entry_laws) <= {"gaussian"})
+
+
 def _figures(model: NoiseModel, ledger: Ledger, dp_delta: float) -> Array:
-    trials = range(len(ledger.mismatches))
-    if not model.is_declarable:
-        found = np.array(
-            [bounds_on(model, dp_delta, shift_of(model, ledger, n))[0] for n in trials]
-        )
-    elif not dp_delta:
-        found = np.where(ledger.gaussian.any(axis=0), math.inf, ledger.laplace.sum(axis=0))
-    elif not model.laplace.any():
+    if not _has_totals(model, dp_delta):
+        event = ledger.event if model.is_declarable else partial(model.event, ledger.shifts)
+        found = np.array([loss_of(event(n), dp_delta).lower for n in range(len(ledger.lost))])
+    elif dp_delta:
         found = gaussian_epsilons(np.sqrt(ledger.signal.sum(axis=0)), dp_delta)
     else:
-        sizes = [(ledger.sizes_of(n, False), ledger.sizes_of(n, True)) for n in trials]
-        found = np.array([epsilons_at([dp_delta], *both, fine=True)[0] for both in sizes])
+        found = np.where(ledger.impure.any(axis=0), math.inf, ledger.pure.sum(axis=0))
     return np.where(list(map(bool, ledger.mismatches)), math.inf, found)

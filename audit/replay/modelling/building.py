@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from audit.loss.tolerances import SINGLE
+from audit.loss.whitening import rows_within_limits, whiten
 from audit.replay.modelling.probing import Prober, TooLargeError
 from audit.replay.modelling.recording import record, script_of
 from audit.replay.noise.model import Block, NoiseModel, UnmodelledError
 from audit.replay.noise.script import Draw, OffScript, Realization, Script
-from audit.replay.noise.whitening import rows_within_limits, whiten
 from audit.replay.replayer import Replayer
-from audit.replay.rounding import SINGLE
 from audit.replay.search.pairs import across_zero
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Mask

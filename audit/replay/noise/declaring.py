@@ -19,7 +19,7 @@ from audit.replay.noise.script import Prompter
 from audit.replay.observer import Observer
 from mechanisms.arrays import Array, Integers, trials_innermost
 from mechanisms.draws.declared import noisy_channel
-from mechanisms.draws.laws.gaussian import Gaussian
+from mechanisms.draws.laws import LAWS
 from mechanisms.draws.laws.laplace import Laplace
 from mechanisms.mechanism import Mechanism
 from mechanisms.noise import Noise
@@ -73,7 +73,7 @@ class _Filters:
         if scales.any():
             full = np.zeros(block.form[1])
             full[block.rows] = scales.reshape(-1, block.width)
-            kind = Laplace if model.laplace[own].any() or not model.is_declarable else Gaussian
+            kind = LAWS[model.laws_in(block).pop()] if model.is_declarable else Laplace
             noise = kind(float(full.max()) if np.ptp(full) <= 1e-13 * full.max() else full)
         determined = np.flatnonzero((scales == 0) & (model.innovations.norms[own] > 0))
         if not self.ring:

@@ -1,21 +1,27 @@
 """view = mean + Bξ, where the mean follows from the costs and from the earlier part of the view."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from audit.replay.noise.linear import LinearNoise
+from audit.loss.events import SharedShift
+from audit.loss.linear import LinearNoise
+from audit.loss.tolerances import SUMMED
+from audit.replay.gaps import MessageShifts
 from audit.replay.noise.script import Script
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Integers, Mask
+from mechanisms.draws.laws import LAWS
 from mechanisms.trace import Form
 from reports.results import Doubt, DoubtCause
 
 STATES = "state"
 """The name under which a coalition's own states are part of its view."""
 _MOST_MIXED = 200_000
+_BOUNDED = [name for name, law in LAWS.items() if law.bounded]
 
 
 class UnmodelledError(Exception):
@@ -68,22 +74,34 @@ class NoiseModel(LinearNoise):
         return np.bincount(self.matrix.indices, minlength=self.matrix.shape[1]) > 0
 
     @cached_property
-    def laplace(self) -> Mask:
-        """For each entry of the view, whether its innovation is a single Laplace draw."""
-        draws = self.innovations.draws
-        return np.append(self.laws == "laplace", False)[draws].astype(bool)
+    def entry_laws(self) -> np.ndarray:
+        """The law of each entry's innovation. One of several draws is taken for Gaussian."""
+        laws = np.append(self.laws, "gaussian")[self.innovations.draws]
+        return np.where(np.isin(laws, _BOUNDED), "gaussian", laws)
+
+    def laws_in(self, block: Block) -> set[str]:
+        """Those of one message's entries that have noise of their own."""
+        return set(self.entry_laws[block.entries][self.innovations.scales[block.entries] > 0])
 
     @cached_property
     def is_declarable(self) -> bool:
-        """Whether each message's innovations are independent and all Laplace or all Gaussian.
+        """Whether each message's innovations are independent, and all of one law.
 
         Gaussian ones are, if every other draw is a whole innovation by itself.
         """
         others = self.used & (self.laws != "gaussian")
-        others[self.innovations.draws[self.laplace]] = False
-        gaussian = (self.innovations.scales > 0) & ~self.laplace
-        both = (self.laplace[b.entries].any() and gaussian[b.entries].any() for b in self.blocks)
-        return not (others.any() or any(both))
+        others[self.innovations.draws[self.entry_laws != "gaussian"]] = False
+        return not (others.any() or any(len(self.laws_in(block)) > 1 for block in self.blocks))
+
+    def event(self, shifts: Sequence[MessageShifts], trial: int = 0) -> SharedShift:
+        """From the shifts of the innovations in one trial, to that of the view."""
+        moves, lower = np.zeros(self.matrix.shape[0]), self.innovations.lower
+        for each in shifts:
+            own = each.where[0] == trial
+            at = self.entry(each.iteration, each.place, each.where[1][own], each.where[2][own])
+            moves[at] = each.ratios[own] * self.innovations.scales[at]
+        shift = moves + lower @ moves
+        return SharedShift(self, shift * (np.abs(shift) > SUMMED * (abs(lower) @ np.abs(moves))))
 
     @property
     def is_slow(self) -> bool:

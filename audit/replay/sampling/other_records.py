@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 import scipy
 
-from audit.replay.accounting.mixtures import Mixture, Profile, components
+from audit.loss.events import Composition, Mixtures, components
 from audit.replay.modelling.building import with_noise_model
 from audit.replay.modelling.recording import record, script_of
 from audit.replay.modelling.scripted_run import ScriptedRun, following
@@ -132,8 +132,8 @@ def _beside(plain: Replayer, pair: Pair, batch: int) -> Pair:
     return pair.model_copy(update={"others": min(others, records - 1), "records": records})
 
 
-def crowded_profile(plain: Replayer, pair: Pair) -> Profile | None:
-    """A lower bound from one entry of each iteration, if those are independent of each other."""
+def crowded_event(plain: Replayer, pair: Pair) -> Composition | None:
+    """One entry of each iteration, if those are independent of each other."""
     others, rate = pair.others or 0, plain.diagnostics.rate or 1.0
     chances = scipy.stats.binom.pmf(np.arange(others + 1), others, rate)
     sizes = np.flatnonzero(chances > 1e-13)
@@ -198,7 +198,7 @@ def crowded_profile(plain: Replayer, pair: Pair) -> Profile | None:
                     )
                     for side in (1, 2)
                 )
-                steps.append(Mixture(not model.laplace[entry], ours, theirs))
+                steps.append(Mixtures(str(model.entry_laws[entry]), ours, theirs))
                 last = call
                 break
-    return Profile(steps)
+    return Composition(steps, whole=False)

@@ -4,43 +4,27 @@ A trial has it in every few batches, and each shift is put down to the latest of
 must predict other trials, whose batches are random and whose traces have real noise.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
+from audit.loss.events import Sampled
+from audit.loss.tolerances import STEADY
 from audit.replay.ledger import Ledger
 from audit.replay.noise.model import UnmodelledError
 from audit.replay.replayer import Replayer
 from audit.replay.sampling.chosen import Calls, ChosenBatches, calls_of
 from audit.scenarios.pair import Pair
-from mechanisms.arrays import Integers, Mask
+from mechanisms.arrays import Integers
 from mechanisms.draws.declared import noisy_channel
 from mechanisms.problems.records import capacity
 from mechanisms.randomness import derive_seed, stream
 
-_TESTS, _AGREEMENT = 6, 1e-3
+_TESTS = 6
 _MOST_WORK, _MOST_SHIFTS = 1_500_000_000, 20_000_000
 
 
-@dataclass(frozen=True)
-class Responses:
-    """The shifts from each gradient (rows) in each entry of the view (columns), over their noise.
-
-    Attributes:
-        ours, theirs: With P's record in that batch alone, and with P′'s.
-        bare: Whether one batch is enough to move a value that has no noise, or what is sent.
-    """
-
-    calls: Calls
-    ours: sparse.csr_array
-    theirs: sparse.csr_array
-    gaussian: Mask
-    bare: bool = False
-
-
-def measure_responses(replayer: Replayer, pair: Pair) -> Responses:
-    """For a linear pair.
+def sampled_event(replayer: Replayer, pair: Pair) -> tuple[Sampled, bool]:
+    """For a linear pair. Also whether one batch moves a value that has no noise, or what is sent.
 
     Raises:
         UnmodelledError: The effects of the batches do not add up, or are too many to measure.
@@ -57,7 +41,9 @@ def measure_responses(replayer: Replayer, pair: Pair) -> Responses:
     raise UnmodelledError("batches-interact")
 
 
-def _with_period(replayer: Replayer, pair: Pair, calls: Calls, period: int) -> Responses | None:
+def _with_period(
+    replayer: Replayer, pair: Pair, calls: Calls, period: int
+) -> tuple[Sampled, bool] | None:
     rng, count = stream(replayer.seed, "batches"), len(calls.rates)
     chances = np.vstack([calls.rates, np.maximum(calls.rates, 0.5), np.ones(count)] * (_TESTS // 3))
     most = [capacity(*each) for each in zip(calls.copies.tolist(), calls.rates, strict=True)]
@@ -75,12 +61,14 @@ def _with_period(replayer: Replayer, pair: Pair, calls: Calls, period: int) -> R
     ledger = Ledger(
         lockstep.compare(replayer.iterations), trials, replayer.iterations, kept=slice(None)
     )
-    moves, iterations, gaussian = _moves(ledger, trials)
-    found = [sparse.csr_array((count, len(gaussian)))] * 2
+    moves, iterations, laws = _moves(ledger, trials)
+    found = [sparse.csr_array((count, len(laws)))] * 2
     if any(ledger.mismatches) or ledger.diverged:
         alone = [own for trial, own in enumerate(ledger.mismatches) if trial % len(plan) < period]
         bare = replayer.adjacency.removes and any("bare" in own or "fork" in own for own in alone)
-        return Responses(calls, found[0], found[1], gaussian, bare=True) if bare else None
+        return (
+            (Sampled(calls.rates, calls.copies, found[0], found[1], laws), True) if bare else None
+        )
     for side, first in zip(sides, range(0, trials, len(plan)), strict=True):
         impulses, tested = (
             moves[first : first + period].tocoo(),
@@ -90,20 +78,20 @@ def _with_period(replayer: Replayer, pair: Pair, calls: Calls, period: int) -> R
         owners = np.maximum(latest - (latest - impulses.row) % period, 0)
         found[side] = sparse.csr_array((impulses.data, (owners, impulses.col)), found[0].shape)
         errors = np.linalg.norm(tests @ found[side] - tested.toarray(), axis=1)
-        if (errors > _AGREEMENT * np.linalg.norm(tested.toarray(), axis=1)).any():
+        if (errors > STEADY * np.linalg.norm(tested.toarray(), axis=1)).any():
             return None
-    return Responses(calls, found[0], found[1], gaussian)
+    return Sampled(calls.rates, calls.copies, found[0], found[1], laws), False
 
 
-def _moves(ledger: Ledger, trials: int) -> tuple[sparse.csr_array, Integers, Mask]:
-    """A row for each trial, and for each entry that moved: its iteration, and its kind of noise."""
+def _moves(ledger: Ledger, trials: int) -> tuple[sparse.csr_array, Integers, np.ndarray]:
+    """A row for each trial, and for each entry that moved: its iteration, and its law."""
     rows, columns, ratios = (
         [np.zeros(0, dtype=np.int64)],
         [np.zeros(0, dtype=np.int64)],
         [np.zeros(0)],
     )
     iterations: list[int] = []
-    gaussian: list[bool] = []
+    laws: list[str] = []
     for shifts in ledger.shifts:
         trial, row, column = shifts.where
         entries, numbers = np.unique(row * shifts.form[1][1] + column, return_inverse=True)
@@ -111,7 +99,7 @@ def _moves(ledger: Ledger, trials: int) -> tuple[sparse.csr_array, Integers, Mas
         columns.append(len(iterations) + numbers)
         ratios.append(np.copysign(shifts.certain, shifts.ratios))
         iterations += [shifts.iteration] * len(entries)
-        gaussian += [shifts.gaussian] * len(entries)
+        laws += [shifts.law] * len(entries)
     places = np.concatenate(rows), np.concatenate(columns)
     moves = sparse.csr_array((np.concatenate(ratios), places), (trials, len(iterations)))
-    return moves, np.array(iterations, dtype=np.int64), np.array(gaussian, dtype=bool)
+    return moves, np.array(iterations, dtype=np.int64), np.array(laws, dtype=str)

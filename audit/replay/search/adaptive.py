@@ -23,8 +23,6 @@ from audit.scenarios.pair import Pair
 from mechanisms.errors import DivergedError, InputError
 from mechanisms.randomness import stream
 
-NEARLY = 0.005
-"""A method is nearly exact if what it may have missed is within this share of the claim."""
 _MOST_ALONE = 24
 _COPIES, _JITTER = 4, 8
 """A pair is confirmed in this many copies, which are this many rounding errors apart."""
@@ -85,6 +83,14 @@ class Search:
     def diagnostics(self) -> Diagnostics:
         """What the controls showed."""
         return self.replayer.diagnostics
+
+    @property
+    def moved_anything(self) -> bool:
+        """Whether some pair moved a message at all."""
+        return any(
+            r.unbounded or r.ledger.hidden_moved or r.ledger.unresolved[:, r.trial].any()
+            for r in self.replayed
+        )
 
     def _replay_given(self, pairs: Sequence[Pair]) -> list[Replayed]:
         if not self.diagnostics.mixes_trials:

@@ -8,7 +8,7 @@ from audit.replay.batches import Probe
 from audit.replay.gaps import spans
 from audit.replay.replayer import Replayer
 from mechanisms.arrays import Array
-from mechanisms.draws.laws.gaussian import Gaussian
+from mechanisms.draws.laws import law_of
 
 _MOST_ENTRIES, _MOST_WORK = 400_000, 200_000_000
 """Every axis gets a trial if one iteration, and the whole run, stay within these."""
@@ -67,8 +67,9 @@ def survey(replayer: Replayer, squared: bool, count: int) -> Weakest:
         for gap in span.gaps:
             if gap.observed:
                 spent = np.abs(gap.ratios()) ** (1 + squared)
-                unbounded = not squared and isinstance(gap.sent.noise, Gaussian)  # as a pure ε
-                spent = by_coordinate(span.by_iteration(1e30 * spent if unbounded else spent))
+                if law := law_of(gap.sent.noise):  # a shift that has no pure ε outweighs the rest
+                    spent *= law.information if squared else 1.0 if law.pure else 1e30
+                spent = by_coordinate(span.by_iteration(spent))
                 np.add.at(
                     now.swapaxes(0, 1), targets if apart else gap.senders, spent.swapaxes(0, 1)
                 )

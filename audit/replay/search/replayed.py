@@ -9,7 +9,7 @@ from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Replayed:
     """One pair's column in a ledger."""
 

@@ -9,11 +9,11 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from audit.loss.tolerances import DOUBLE, HALF, SINGLE
 from audit.replay.batches import INSTANCES, Probe, room
 from audit.replay.gaps import Comparison, Span
 from audit.replay.ledger import Ledger
 from audit.replay.replayer import Replayer
-from audit.replay.rounding import DOUBLE, HALF, SINGLE
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Integers
 from mechanisms.errors import DivergedError, InputError

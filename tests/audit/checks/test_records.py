@@ -8,7 +8,8 @@ from dp_accounting.pld import privacy_loss_distribution as pld
 
 import audit
 import reports
-from audit.replay.accounting.mixtures import Mixture, Profile, components
+from audit.loss.evaluating import loss_of
+from audit.loss.events import Composition, Mixtures, components
 from cases import records
 from cases.generated import gaussian_epsilon
 from cases.records import Sgd
@@ -158,6 +159,7 @@ def test_a_stored_report_and_counterexample_on_records_open_whole(root):
 @pytest.mark.parametrize("dp_delta", [1e-2, 1e-5, 1e-9])
 def test_steps_without_sampling_compose_to_one_gaussian(dp_delta):
     one = np.ones(1)
-    step = Mixture(True, components(one, 0 * one), components(one, 0.05 * one))
+    step = Mixtures("gaussian", components(one, 0 * one), components(one, 0.05 * one))
     truth = gaussian_epsilon(0.05 * 900**0.5, dp_delta)
-    assert 0.997 * truth < Profile([step] * 900).epsilon(dp_delta) < truth
+    bound = loss_of(Composition([step] * 900), dp_delta)
+    assert 0.997 * truth < bound.lower < truth < bound.upper < 1.003 * truth

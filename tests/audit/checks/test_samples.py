@@ -31,7 +31,7 @@ def test_an_estimate_above_the_claim_leaves_it_undecided_and_never_refutes(tmp_p
 
 def test_the_estimate_finds_nothing_where_nothing_differs():
     both = np.random.default_rng(0).normal(size=(2, 3, 2000, 4))
-    assert attack_samples(list(both), 0.999, 1e-5, pair="", iterations=1)[1] < 1e-6
+    assert attack_samples(list(both), 0.999, 1e-5, pair="", iterations=1).estimate < 1e-6
 
 
 @pytest.mark.slow

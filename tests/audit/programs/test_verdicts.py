@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import audit
-from audit.replay.accounting.composition import gaussian_epsilons
+from audit.loss.transform import gaussian_epsilons
 from cases import programs
 from cases.programs import EXACT, ONE, SCALAR, SHARED, UNBOUNDED, UNIT
 
@@ -34,16 +34,16 @@ def test_a_loss_without_bound_is_found_and_explained(name):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("from_secrets", "not-intercepted"),
-        ("from_raw_bits", "not-intercepted"),
-        ("randomized_response", "not-intercepted"),
-        ("uniform_noise", "other-draws"),
-        ("laplace_by_hand", "other-draws"),
-        ("rarely_in_the_clear", "other-draws"),
-        ("clipped_noise", "not-additive"),
-        ("rounded", "not-additive"),
-        ("nonlinear_last_iterate", "not-additive"),
-        ("in_the_clear_far_out", "not-additive"),
+        ("from_secrets", "unseeded"),
+        ("from_raw_bits", "unseeded"),
+        ("randomized_response", "unseeded"),
+        ("uniform_noise", "own-draws"),
+        ("laplace_by_hand", "own-draws"),
+        ("rarely_in_the_clear", "own-draws"),
+        ("clipped_noise", "not-affine"),
+        ("rounded", "not-affine"),
+        ("nonlinear_last_iterate", "not-affine"),
+        ("in_the_clear_far_out", "not-affine"),
         ("above_threshold", "branches"),
         ("stops_early", "branches"),
         ("hidden_memory", "hidden-state"),
@@ -55,7 +55,7 @@ def test_what_replay_does_not_cover_never_passes(name, cause):
 
 
 def test_draws_in_another_thread_are_not_taken_for_a_lack_of_noise():
-    assert [d.cause for d in check(programs.in_a_thread, SCALAR, 50).doubts] == ["not-intercepted"]
+    assert [d.cause for d in check(programs.in_a_thread, SCALAR, 50).doubts] == ["unseeded"]
 
 
 @pytest.mark.parametrize("name", ["uniform_noise", "clipped_noise", "from_secrets"])
@@ -99,7 +99,7 @@ def test_noise_of_another_size_has_the_loss_of_its_densities():
 
 @pytest.mark.parametrize("function", [lambda x: SHARED.normal(size=3), lambda x: 1.0])
 def test_a_pair_that_changes_nothing_is_no_evidence(function):
-    assert [d.cause for d in check(function, UNIT, 1, 1e-5).doubts] == ["same-outputs"]
+    assert [d.cause for d in check(function, UNIT, 1, 1e-5).doubts] == ["nothing-sent"]
 
 
 def test_the_worst_of_several_pairs_decides_and_each_has_its_figure():

@@ -6,7 +6,7 @@ from dp_accounting.pld import privacy_loss_distribution as pld
 from scipy.special import ndtri
 
 from audit.estimators.epsilon_bounds import epsilon_from_losses, epsilon_from_weighted_losses
-from audit.replay.accounting.composition import epsilons_at
+from audit.loss.transform import epsilons_at
 from cases.generated import gaussian_epsilon
 
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import optimize, sparse, stats
 
 import audit
+from audit.loss.whitening import whiten
 from audit.replay.modelling import building
-from audit.replay.noise.whitening import whiten
 from cases import claims, generated_noises, noises, published
 from cases.generated import gaussian_epsilon
 

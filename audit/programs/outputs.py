@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from audit.replay.rounding import DOUBLE
+from audit.loss.tolerances import DOUBLE
 from mechanisms.arrays import Array
 from mechanisms.errors import InputError
 
@@ -39,7 +39,7 @@ _SCALAR = Part("numbers", ())
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class Output:
     """The outcome of one call.
 
     Attributes:
@@ -78,12 +78,12 @@ class View:
         return name + f"[{', '.join(map(str, index))}]" * bool(part.detail)
 
 
-def failure(error: BaseException) -> View:
+def failure(error: BaseException) -> Output:
     """An observer sees that there is no result, and the kind of error."""
-    return View(np.zeros(0), (Part("raises", type(error).__name__),), error=error)
+    return Output(np.zeros(0), (Part("raises", type(error).__name__),), error=error)
 
 
-def view_of(output: object) -> View:
+def output_of(output: object) -> Output:
     """Read nested numbers, arrays and tensors. Text and None are part of the layout.
 
     Raises:
@@ -94,7 +94,7 @@ def view_of(output: object) -> View:
     values = np.concatenate(reader.arrays or [np.zeros(0)], dtype=np.float64)
     if not abs(float(values @ values)) < HUGE**2:
         values = np.nan_to_num(values.clip(-HUGE, HUGE), nan=2 * HUGE)
-    return View(values, tuple(reader.layout), reader.precisions, reader.order)
+    return Output(values, tuple(reader.layout), reader.precisions, reader.order)
 
 
 class _Reader:
@@ -186,11 +186,11 @@ def _plain(key: Any) -> Any:
     return key.item() if isinstance(key, np.generic) else key
 
 
-def difference_in_layout(first: View, second: View) -> str:
-    """In words, for two views whose layouts differ."""
-    for view, which in ((first, "first"), (second, "second")):
-        if view.error:
-            return f"the function raises {view.layout[0].detail} on the {which} input alone"
+def difference_in_layout(first: Output, second: Output) -> str:
+    """In words, for two outputs whose layouts differ."""
+    for output, which in ((first, "first"), (second, "second")):
+        if output.error:
+            return f"the function raises {output.layout[0].detail} on the {which} input alone"
     both = zip(first.leaves(), second.layout, strict=False)
     name, part, other = next((name, a, b) for (name, a, _), b in both if a != b)
     if part.kind == other.kind == "numbers":

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
-from audit.replay.noise.whitening import Innovations
+from audit.loss.whitening import Innovations
 from mechanisms.arrays import Array
 
 
@@ -16,7 +16,7 @@ class LinearNoise:
     """`matrix` is B, with a row for each observed value and a column for each unit draw.
 
     Attributes:
-        laws: The name of each unit draw's distribution.
+        laws: The name of each unit draw's law.
         roundoff: The relative rounding error with which B was measured.
     """
 
@@ -25,10 +25,15 @@ class LinearNoise:
     laws: np.ndarray
     roundoff: float
 
+    @property
+    def precision(self) -> float:
+        """The share of a row of B that can be rounding."""
+        return 2048 * self.roundoff
+
     @cached_property
     def errors(self) -> Array:
         """For each entry, what its row may have beyond the earlier ones by rounding alone."""
-        return 2048 * self.roundoff * self.innovations.norms
+        return self.precision * self.innovations.norms
 
     @property
     def is_resolved(self) -> bool:

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import log_ndtr, ndtr
 
+from audit.loss.tolerances import COMPOSED, SOLVED
 from mechanisms.arrays import Array
 
 _MOST_DISTINCT, _GRID = 300, 1.001
@@ -40,13 +41,19 @@ def epsilons_at(
     return list(map(_Loss(laplace, spread, fine).epsilon, dp_deltas))
 
 
+def significant(shifts: Array, coarseness: int = 1) -> Array:
+    """In order, without the smallest, whose sum is a tenth of the error that is allowed."""
+    shifts = np.sort(shifts[shifts > 0])
+    left_out = COMPOSED / 10 * coarseness * np.sqrt((shifts**2).sum())
+    return np.compress(np.cumsum(shifts) > left_out, shifts)
+
+
 class _Loss:
     """The loss of independent shifts. The smallest are left out, and many are rounded down."""
 
     def __init__(self, laplace: Array, spread: float, fine: bool) -> None:
         self._fine, coarseness = fine, 1 if fine else 10
-        shifts = np.sort(laplace[laplace > 0])
-        shifts = shifts[np.cumsum(shifts) > 2e-4 * coarseness * np.sqrt((shifts**2).sum())]
+        shifts = significant(laplace, coarseness)
         if not fine:
             shifts = shifts[np.cumsum(shifts**2) > 0.004 * (shifts**2).sum()]
         self._all = laplace[laplace > 0]
@@ -112,7 +119,7 @@ class _Loss:
 
         def excess(epsilon: float) -> float:
             total = float((terms * np.exp(-1j * s.imag * epsilon)).sum().real) - cut
-            return math.log(max(total, 1e-300)) + scale - t * epsilon - target - 1e-6
+            return math.log(max(total, 1e-300)) + scale - t * epsilon - target - SOLVED
 
         if excess(above := high) > 0:
             return high

@@ -13,65 +13,56 @@ import scipy
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from audit.replay.accounting.mixtures import (
-    FURTHEST_SHIFT,
-    Components,
-    Mixture,
-    Profile,
-    components,
-)
-from audit.replay.sampling.responses import Responses
+from audit.loss.events import Components, Composition, Mixtures, Sampled, components
+from audit.loss.tolerances import COMPOSED, SOLVED, STEADY
 from mechanisms.arrays import Array, Integers
 
-_FEW_SIZES, _SIZE_GRID = 40, math.log(1.002)
+_FEW_SIZES, _SIZE_GRID = 40, math.log1p(COMPOSED)
 _LEVELS, _MOST_COMPONENTS = 50, 300
 
 
-def pure_epsilon(found: Responses, factor: float = 1.0) -> tuple[float, bool]:
-    """For Laplace noise, the loss far out along the mean shift; and whether no trace has more."""
-    calls, both = found.calls, (found.ours, found.theirs)
-    change = found.theirs - found.ours
-    signs = np.sign(calls.rates @ change)
+def pure_bounds(event: Sampled) -> tuple[float, float]:
+    """The loss far out along the mean shift. No trace has more, unless shifts oppose each other."""
+    change = event.theirs - event.ours
+    signs = np.sign(event.rates @ change)
 
+    @np.errstate(divide="ignore")
     def cumulant(shifts: Array) -> float:
-        with np.errstate(divide="ignore"):
-            return float(
-                calls.copies @ np.logaddexp(np.log1p(-calls.rates), np.log(calls.rates) + shifts)
-            )
+        each = np.logaddexp(np.log1p(-event.rates), np.log(event.rates) + shifts)
+        return float(event.copies @ each)
 
-    ours, theirs = (factor * (side @ signs) for side in both)
+    ours, theirs = event.ours @ signs, event.theirs @ signs
     loss = max(abs(cumulant(sign * theirs) - cumulant(sign * ours)) for sign in (1, -1))
-    return loss, bool((theirs - ours).sum() >= 0.999 * factor * abs(change).sum())
+    return loss, loss if (theirs - ours).sum() >= (1 - STEADY) * abs(change).sum() else math.inf
 
 
-def profile(found: Responses, factor: float = 1.0) -> tuple[Profile, bool]:
-    """The curve of ε if every shift were `factor` times as large, and whether it is exact."""
-    steps = list(_steps(found))
+def as_mixtures(event: Sampled) -> Composition:
+    """A step moves only if the record is in its batch, so it is a mixture of shifted noise."""
+    steps = list(_steps(event))
     sizes = [float(np.abs(weights).max()) for _, _, weights, _ in steps]
     coarse = len({f"{size:.6g}" for size in sizes}) > _FEW_SIZES
     mixtures, exact = [], True
     known: dict[tuple[bytes, ...], tuple[Components, bool]] = {}
-    for (calls, gaussian, weights, whole), size in zip(steps, sizes, strict=True):
-        rates, copies = found.calls.rates[calls], found.calls.copies[calls]
-        lowered = math.exp(-(math.log(size) % _SIZE_GRID)) if coarse else 1 - 1e-6
+    for (calls, law, weights, whole), size in zip(steps, sizes, strict=True):
+        rates, copies = event.rates[calls], event.copies[calls]
+        lowered = math.exp(-(math.log(size) % _SIZE_GRID)) if coarse else 1 - SOLVED
         sides = []
-        for own in (factor * lowered * weights).astype(np.float32).astype(np.float64):
+        for own in (lowered * weights).astype(np.float32).astype(np.float64):
             key = own.tobytes(), rates.tobytes(), copies.tobytes()
             sides.append(known.get(key) or known.setdefault(key, _sums(own, rates, copies)))
-        mixtures.append(Mixture(gaussian, sides[0][0], sides[1][0]))
-        exact = exact and whole and sides[0][1] and sides[1][1] and factor * size < FURTHEST_SHIFT
-    composed = Profile(mixtures)
-    return composed, exact and composed.complete
+        mixtures.append(Mixtures(law, sides[0][0], sides[1][0]))
+        exact = exact and whole and sides[0][1] and sides[1][1]
+    return Composition(mixtures, whole=exact)
 
 
-def _steps(found: Responses) -> Iterator[tuple[Integers, bool, Array, bool]]:
-    """Each step's gradients, its kind of noise, their shifts on each side, and if that is all."""
-    support = abs(found.ours) + abs(found.theirs)
+def _steps(event: Sampled) -> Iterator[tuple[Integers, str, Array, bool]]:
+    """Each step's gradients, its law, their shifts on each side, and if that is all."""
+    support = abs(event.ours) + abs(event.theirs)
     links = sparse.block_array([[None, support], [support.T, None]]) if support.nnz else None
     if links is None:
         return
     labels, count = connected_components(links)[1], support.shape[0]
-    both = sparse.hstack([found.ours, found.theirs], format="csr")
+    both = sparse.hstack([event.ours, event.theirs], format="csr")
     for label in np.unique(labels[count:]):
         calls, entries = (
             np.flatnonzero(labels[:count] == label),
@@ -81,15 +72,15 @@ def _steps(found: Responses) -> Iterator[tuple[Integers, bool, Array, bool]]:
             continue
         rows = both[calls][:, np.append(entries, entries + support.shape[1])].toarray()
         shifts = np.stack(np.split(rows, 2, axis=1))
-        line = (found.calls.rates * found.calls.copies)[calls] @ (shifts[1] - shifts[0])
+        line = (event.rates * event.copies)[calls] @ (shifts[1] - shifts[0])
         if not line.any():
             line = np.abs(shifts).sum(axis=(0, 1))
         strongest = int(np.argmax(np.abs(line)))
-        if not (gaussian := bool(found.gaussian[entries].all())):  # Laplace draws do not rotate
+        if (event.laws[entries] != "gaussian").any():  # only Gaussian draws can be rotated
             line = line * (np.arange(len(line)) == strongest)
-            gaussian = bool(found.gaussian[entries[strongest]])
         weights = shifts @ (line / np.linalg.norm(line))
-        yield calls, gaussian, weights, bool((weights**2).sum() >= 0.998 * (shifts**2).sum())
+        whole = bool((weights**2).sum() >= (1 - STEADY) ** 2 * (shifts**2).sum())
+        yield calls, str(event.laws[entries[strongest]]), weights, whole
 
 
 def _sums(weights: Array, rates: Array, copies: Integers) -> tuple[Components, bool]:
