@@ -74,7 +74,9 @@ class Experiment:
         agents or starts is for any costs, so a small problem can stand for a neural network.
         """
         run, setting, who = self.simulation, self.simulation.setting, against or Against()
-        records = max((pair.records or 0 for pair in self.scenario.pairs), default=0) or None
+        records = (
+            max((pair.replaced.records or 0 for pair in self.scenario.pairs), default=0) or None
+        )
         problem, secret, full = setting.problem.in_double_precision(), self.adjacency.secret, None
         setting = replace(setting, problem=problem, secret=secret, records=records)
         if not (setting.is_cheap or (self.adjacency.bounded and secret == "gradient")):

@@ -205,16 +205,22 @@ def _check_pairs(scenario: Scenario, setting: Setting) -> None:
     for pair in scenario.pairs:
         network.position(pair.agent)
         if pair.changes_data and setting.problem.capabilities & {"rows", "images"}:
-            raise InputError(f"a pair that changes a {pair.change} is for sensor fusion only")
-        vectors = {"direction": pair.direction, "gradient": pair.gradient, "own": pair.own}
+            raise InputError(f"a pair that changes a {pair.change.kind} is for sensor fusion only")
+        vectors = {
+            "direction": pair.direction,
+            "gradient": pair.base.gradient,
+            "own": pair.replaced.own,
+        }
         for name, vector in ((name, vector or []) for name, vector in vectors.items()):
             if len(vector) > setting.problem.dimension:
                 raise InputError(
                     f"a pair's {name} has {len(vector)} entries, but the dimension is "
                     f"{setting.problem.dimension}"
                 )
-        if pair.instance >= INSTANCES:
-            raise InputError(f"a pair's instance must be below {INSTANCES}, got {pair.instance}")
+        if pair.base.instance >= INSTANCES:
+            raise InputError(
+                f"a pair's instance must be below {INSTANCES}, got {pair.base.instance}"
+            )
     if not (scenario.search or scenario.pairs):
         raise InputError("with search = false, the scenario must list at least one of [[pairs]]")
     if scenario.epsilon_map and network.size > _MOST_MAPPED:

@@ -45,9 +45,11 @@ class Adjacency(ABC):
         length = self.length(np.array(pair.direction)).item()
         if self.secret != "start" or pair.changes_data:
             return pair.describe(length)
-        base = "random starts" if pair.gradient is None else vector_text(pair.gradient, 4)
+        base = "random starts" if pair.base.gradient is None else vector_text(pair.base.gradient, 4)
         moved = vector_text([entry / length for entry in pair.direction], 2)
-        return f"agent {pair.agent}'s start moved by δ·{moved}, from {'0' * pair.centred or base}"
+        return (
+            f"agent {pair.agent}'s start moved by δ·{moved}, from {'0' * pair.base.centred or base}"
+        )
 
 
 class GradientL1(Adjacency):
@@ -90,22 +92,26 @@ class Unbounded(GradientL2):
         self.secret = "gradient" if of_records else "records"
 
     def refusal(self, pair: Pair) -> str | None:
-        if not self.of_records and (pair.others or pair.slot):
+        if not self.of_records and (pair.replaced.others or pair.replaced.slot):
             return "others and slot are for an adjacency of records"
-        absent = not (any(pair.own or pair.gradient or [1]) or pair.curvature or pair.split)
+        absent = not (
+            any(pair.replaced.own or pair.base.gradient or [1])
+            or pair.base.curvature
+            or pair.base.split
+        )
         lacks = "to add or remove something, its gradient under P must be zero: set gradient = [0]"
         return lacks if self.removes and not absent else None
 
     def describe(self, pair: Pair) -> str:
-        if not (pair.size and pair.gradient):
+        if not (pair.replaced.size and pair.base.gradient):
             return super().describe(pair)
-        width = max(map(len, (pair.direction, pair.own or pair.gradient)))
+        width = max(map(len, (pair.direction, pair.replaced.own or pair.base.gradient)))
         own, direction = (
             np.pad(vector, (0, width - len(vector)))
-            for vector in (pair.own or pair.gradient, pair.direction)
+            for vector in (pair.replaced.own or pair.base.gradient, pair.direction)
         )
-        change = pair.size * self.unit(direction)
-        own = own - change / 2 * bool(pair.split)
+        change = pair.replaced.size * self.unit(direction)
+        own = own - change / 2 * bool(pair.base.split)
         before, after = (vector_text(vector.tolist(), 3) for vector in (own, own + change))
         what = (
             f"a record of agent {pair.agent}" if self.of_records else f"agent {pair.agent}'s cost"
@@ -113,9 +119,15 @@ class Unbounded(GradientL2):
         words = f"{what} with the gradient {before} replaced by one with {after}"
         if self.removes:
             words = f"{what} with the gradient {after} added"
-        words += ", with a sign that depends on the point" * (pair.change != "offset")
-        rest = f"{pair.others:,} of its other records" if pair.others else "other agents"
-        return words + f", beside {rest} with {vector_text(pair.gradient, 3)}" * any(pair.gradient)
+        words += ", with a sign that depends on the point" * (pair.change.kind != "offset")
+        rest = (
+            f"{pair.replaced.others:,} of its other records"
+            if pair.replaced.others
+            else "other agents"
+        )
+        return words + f", beside {rest} with {vector_text(pair.base.gradient, 3)}" * any(
+            pair.base.gradient
+        )
 
 
 ADJACENCIES: dict[str, Adjacency] = {

@@ -9,6 +9,7 @@ import numpy as np
 
 from audit.replay.adjacency import Adjacency
 from audit.replay.offsets import offset_function
+from audit.scenarios.changes import Bumps, DataChange, Ridge, Wave
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Integers, trials_innermost
 from mechanisms.draws.site import Handler
@@ -173,41 +174,51 @@ class PairBatch(ProblemPairs):
         is_target = np.arange(setting.network.size) == self.targets[:, None]
         directions = adjacency.unit(self._padded([pair.direction for pair in pairs]))
         self._functions = [
-            (slice(n * copies, (n + 1) * copies), targets[n], offset_function(pair, directions[n]))
+            (
+                slice(n * copies, (n + 1) * copies),
+                targets[n],
+                offset_function(pair.change, directions[n]),
+            )
             for n, pair in enumerate(pairs)
-            if pair.change in ("ridge", "bumps")
+            if isinstance(pair.change, Ridge | Bumps)
         ]
-        directions = directions * [[pair.change in ("offset", "wave")] for pair in pairs]
+        directions = directions * [[pair.change.kind in ("offset", "wave")] for pair in pairs]
         self._is_target = is_target[..., None]
         self._directions = trials_innermost(self._is_target * directions[each, None])
-        self._frequency = column([p.frequency * (p.change == "wave") for p in pairs])
+        waves = [p.change if isinstance(p.change, Wave) else Wave() for p in pairs]
+        self._frequency = column([wave.frequency for wave in waves])
         self._waves = self._frequency.any()
-        self._phase = column([p.phase * (p.change == "wave") for p in pairs])
-        self._share = column([(pair.centred or bool(pair.split)) / 2 for pair in pairs])
+        self._phase = column([wave.phase for wave in waves])
+        self._share = column([(pair.base.centred or bool(pair.base.split)) / 2 for pair in pairs])
         shrink = 1 - jitter * 0.7390851 * (np.arange(len(each)) % copies)[:, None, None]
-        self._size = column([pair.size or setting.delta for pair in pairs]) * shrink
+        self._size = column([pair.replaced.size or setting.delta for pair in pairs]) * shrink
 
-        instances = np.array([pair.instance for pair in pairs])
+        instances = np.array([pair.base.instance for pair in pairs])
         base = changed = drawn.take(instances)
         for trial, pair in enumerate(pairs):
-            if pair.changes_data:
-                changed = changed.changed(pair.change, trial, int(targets[trial]), pair.by)
+            if isinstance(change := pair.change, DataChange):
+                changed = changed.changed(change.kind, trial, int(targets[trial]), change.by)
         self._base = base.take(each)
         self._changed = None if changed is base else changed.take(each)
-        from_zero = column([pair.centred or pair.gradient is not None for pair in pairs])
+        from_zero = column([pair.base.centred or pair.base.gradient is not None for pair in pairs])
         self.start: Array = (1 - from_zero) * starts[instances[each]] * shrink
-        self._curved = column([1.0 if p.gradient is None else p.curvature or 0.0 for p in pairs])
+        self._curved = column(
+            [1.0 if p.base.gradient is None else p.base.curvature or 0.0 for p in pairs]
+        )
         self._linear, self._flattened = not self._curved.any(), (self._curved != 1).any()
         at_zero = np.zeros((len(each), 1, 1))
         if (from_zero * self._curved).any():
             at_zero = from_zero * self._base.gradient(np.zeros_like(self.start))
         self._at_zero = trials_innermost(at_zero) if at_zero.any() else None
-        tilts = self._padded([pair.gradient or [] for pair in pairs])[each, None] * shrink
-        self._others = np.array([pair.others or 0 for pair in pairs])[each]
-        self._slots = np.array([pair.slot or 0 for pair in pairs])[each]
+        tilts = self._padded([pair.base.gradient or [] for pair in pairs])[each, None] * shrink
+        self._others = np.array([pair.replaced.others or 0 for pair in pairs])[each]
+        self._slots = np.array([pair.replaced.slot or 0 for pair in pairs])[each]
         self._crowd = tilts * self._is_target if self._others.any() else None
-        if any(pair.own or pair.others for pair in pairs):
-            own = self._padded([p.own or p.gradient or [] for p in pairs])[each, None] * shrink
+        if any(pair.replaced.own or pair.replaced.others for pair in pairs):
+            own = (
+                self._padded([p.replaced.own or p.base.gradient or [] for p in pairs])[each, None]
+                * shrink
+            )
             tilts = np.where(self._is_target, own, tilts * (self._others == 0)[:, None, None])
         self._tilt = trials_innermost(tilts) if tilts.any() else None
         # Centring subtracts a gradient of ordinary size, whose rounding stays behind.

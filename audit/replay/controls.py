@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from audit.loss.tolerances import DOUBLE
-from audit.replay.batches import PairBatch, room
+from audit.replay.batches import Base, PairBatch, room
 from audit.replay.diagnostics import Diagnostics
 from audit.replay.gaps import Comparison, Gap, spans
 from audit.replay.lockstep import Lockstep
 from audit.replay.replayer import Replayer, hidden_channel, steering_channel
-from audit.scenarios.pair import Pair
+from audit.scenarios.pair import Base, Pair
 from mechanisms.arrays import Array
 from mechanisms.draws.laws import law_of
 from mechanisms.errors import DivergedError, InputError
@@ -39,8 +39,8 @@ def diagnose(replayer: Replayer) -> Diagnostics:
 def _diagnose(replayer: Replayer, centred: bool) -> Diagnostics:
     setting, iterations, seed = replayer.setting, replayer.iterations, replayer.seed
     first, last = setting.network.labels[0], setting.network.labels[-1]
-    pairs = [Pair(agent=first, instance=n) for n in (0, 0, 0, 0, 1, 2, 3)]
-    pairs.append(Pair(agent=last, centred=centred))
+    pairs = [Pair(agent=first, base=Base(instance=n)) for n in (0, 0, 0, 0, 1, 2, 3)]
+    pairs.append(Pair(agent=last, base=Base(centred=centred)))
     batch, observer = replayer.batch(pairs), replayer.observer
 
     def control(own_seed: int, alone: int | None = None) -> Lockstep:

@@ -5,20 +5,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from audit.scenarios.pair import Pair
+from audit.scenarios.changes import Bumps, Ridge
 from mechanisms.arrays import Array
 
 _CORE = 1 / 100
 """How much of a bump's outer ring its core takes up. The offset loses 4·_CORE² of its length."""
 
 
-def offset_function(pair: Pair, direction: Array) -> Callable[[Array], Array]:
+def offset_function(change: Ridge | Bumps, direction: Array) -> Callable[[Array], Array]:
     """From points shaped (trials, dimension) to the offsets of a ridge or of bumps."""
-    if pair.change == "ridge":
-        knots, heights = np.array(pair.knots), np.array(pair.heights)
+    if isinstance(change, Ridge):
+        knots, heights = np.array(change.knots), np.array(change.heights)
         return lambda x: np.interp((x * direction).sum(axis=1), knots, heights)[:, None] * direction
-    missing = (0, 0), (0, len(direction) - len(pair.direction))
-    centres, offsets = (np.pad(np.array(rows), missing) for rows in (pair.centres, pair.offsets))
+    missing = (0, 0), (0, len(direction) - len(change.centres[0]))
+    centres, offsets = (
+        np.pad(np.array(rows), missing) for rows in (change.centres, change.offsets)
+    )
     return _Bumps(centres, offsets, direction / np.linalg.norm(direction))
 
 

@@ -129,8 +129,8 @@ def _factor(candidate: Experiment, epsilon: float) -> float:
 def _quick_factor(candidate: Experiment, epsilon: float) -> float:
     """The same from one replay, of offsets that stay the same or alternate in sign."""
     replayer = candidate.replayer()
-    plain = [p for p in search_pairs(replayer) if p.change == "offset" and not p.centred]
-    pairs = plain + [pair.model_copy(update={"gradient": [0.0]}) for pair in plain]
+    plain = [p for p in search_pairs(replayer) if p.change.kind == "offset" and not p.base.centred]
+    pairs = plain + [pair.rebased(gradient=[0.0]) for pair in plain]
     directions = np.repeat([replayer.direction_of(pair) for pair in pairs], 2, axis=0)
     flips = np.tile([[1.0], [-1.0]], (len(pairs), 1))
     batch = replayer.batch(pairs, 2, schedule=lambda n: flips**n * directions)

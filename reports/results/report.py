@@ -1,9 +1,8 @@
 """A whole report, and its result for each mechanism."""
 
 import math
-from importlib import import_module
-from types import ModuleType
-from typing import Any, Literal, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import ConfigDict, Field, JsonValue, model_validator
 
@@ -193,8 +192,18 @@ class Finding(Record):
     text: str
 
 
+class Display(NamedTuple):
+    """How a report shows itself. The data knows nothing of pages, so it is handed these."""
+
+    text: Callable[["Report"], str]
+    html: Callable[["Report"], str]
+    frames: Callable[["Report"], dict[str, Any]]
+
+
 class Report(Record):
     """An audit: what was asked, with what software, and what was found."""
+
+    display: ClassVar[Display]
 
     format: Literal[1, 2] = 1
     title: str
@@ -224,17 +233,17 @@ class Report(Record):
         return self
 
     def __repr__(self) -> str:
-        return str(_notebook().as_text(self))
+        return self.display.text(self)
 
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        return str(_notebook().as_html(self))
+        return self.display.html(self)
 
     @property
     def tables(self) -> dict[str, Any]:
         """Each table as a pandas DataFrame, by its name. The first leads its page."""
-        return dict(_notebook().as_frames(self))
+        return self.display.frames(self)
 
     @property
     def refuted(self) -> bool:
@@ -254,8 +263,3 @@ class Report(Record):
         only_data = all(entry.secret == "data" for entry in entries)
         public = any(t.hears == "nothing of the cost" for r in self.results for t in r.threats)
         return "data" if only_data or ((self.data or public) and has_data) else "gradient"
-
-
-def _notebook() -> ModuleType:
-    """It is found by name, because it needs this module first."""
-    return import_module("reports.notebook")

@@ -107,12 +107,12 @@ def _learned_test(search: Search, trials: int, question: Question) -> Distinguis
     sorts: dict[object, Pair] = {}
     for found in _finalists(search):
         pair, several = found.pair, sum(map(bool, found.pair.direction)) > 1
-        if pair.change == "offset":  # one coordinate or several, and on which costs
-            sorts.setdefault((pair.centred or pair.gradient is not None, several), pair)
+        if pair.change.kind == "offset":  # one coordinate or several, and on which costs
+            sorts.setdefault((pair.base.centred or pair.base.gradient is not None, several), pair)
         else:
-            sorts.setdefault(pair.change, pair)
+            sorts.setdefault(pair.change.kind, pair)
     ranked = []
-    constant = [pair for pair in sorts.values() if pair.change == "offset"]
+    constant = [pair for pair in sorts.values() if pair.change.kind == "offset"]
     for pair in constant if constant and question.claimed is None else sorts.values():
         distinguisher = Distinguisher(search.replayer, pair)
         scores, original, adjacent = _candidates(search.replayer, distinguisher, trials)

@@ -36,7 +36,7 @@ def mixed_loss(search: Search, model: NoiseModel, dp_delta: float) -> PairLoss:
     finalists = search.finalists(search.squared)
     top, varying = search.confirmed(finalists[0]), 0.0
     if why := why_unbounded(search, top.ledger):
-        if not dp_delta or top.pair.change == "offset":
+        if not dp_delta or top.pair.change.kind == "offset":
             return PairLoss(top, unbounded(why), False)
         varying = math.inf
     along_axes, complete = _along_axes(search, model, top.pair)
@@ -89,10 +89,9 @@ def _along_axes(search: Search, model: NoiseModel, best: Pair) -> tuple[list[Pai
         return [], not search.adapted
     setting, targets = search.setting, np.flatnonzero(search.replayer.targets)
     most = min(max(_MOST_WORK // (model.matrix.nnz + 1), _FEWEST_PAIRS), _MOST_PAIRS)
-    costs = best.model_dump(include={"instance", "centred", "gradient", "curvature", "split"})
     every = product(targets, range(setting.problem.dimension))
     pairs = [
-        Pair(agent=setting.network.labels[agent], direction=[0.0] * axis + [1.0], **costs)
+        Pair(agent=setting.network.labels[agent], direction=[0.0] * axis + [1.0], base=best.base)
         if search.replayer.adjacency.bounded
         else widest_pair(search.replayer, int(agent), np.eye(1, setting.problem.dimension, axis)[0])
         for agent, axis in islice(every, most + 1)

@@ -36,7 +36,7 @@ def pure_loss(search: Search, claimed: float | None) -> PairLoss:
             losses.append(_loss_of(search, finalist))
     found, loss, _ = worst = max(losses, key=lambda each: each.loss.bound.lower)
     epsilon = loss.epsilon or 0.0
-    if claimed is not None and claimed < loss.bound.lower and found.pair.gradient:
+    if claimed is not None and claimed < loss.bound.lower and found.pair.base.gradient:
         # A counterexample on the problem's own costs is the more telling, if it is as good.
         plain = max(search.given, key=lambda r: r.severity(False))
         as_good = plain.ledger.pure[:, plain.trial].sum() >= epsilon * (1 - TIE)

@@ -137,7 +137,9 @@ def _hidden_by_rounding(search: Search, best: Replayed) -> tuple[float, str]:
     errors = [float(r.ledger.last_bit[:, r.trial].sum()) for r in moving]
     hidden = min(errors, default=0.0)
     if max(found.ledger.roundoff for found in search.replayed) > DOUBLE:
-        plain = [not (r.pair.centred or r.pair.perturbed or r.pair.gradient) for r in moving]
+        plain = [
+            not (r.pair.base.centred or r.pair.perturbed or r.pair.base.gradient) for r in moving
+        ]
         hidden = float(np.median(np.compress(plain, errors))) if any(plain) else hidden
     if not moving:
         return hidden, "what it sends"

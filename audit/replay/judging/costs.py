@@ -74,31 +74,37 @@ def over_costs(plain: Replayer, search: Search, question: Question) -> Judgement
             searches.append(own)
             covered = [found.pair for found in own.given]
             left = [found for found in left if found.pair not in covered]
-        elif pair.change == "offset":
+        elif pair.change.kind == "offset":
             doubts.append(_by_alignment(search, question, pair))
             left = [found for found in left if _costs(found.pair) != _costs(pair)]
             if len(doubts) >= _MOST_MODELS or doubts[-1].figure is None:
                 break
         else:
-            left = [found for found in left if found.pair.change != pair.change]
+            left = [found for found in left if found.pair.change.kind != pair.change.kind]
     if not searches:
         raise UnmodelledError("not-affine", _sites(search))
     doubts += [doubt for each in searches for doubt in model_doubts(plain, each.replayer)]
     judged = worst_of(searches, question).doubted(*doubts)
-    varies = any(found.pair.change == "wave" for found in unfit)
+    varies = any(found.pair.change.kind == "wave" for found in unfit)
     return judged.noted(_ONLY_CONSTANT) if varies and judged.worst.epsilon != math.inf else judged
 
 
 def _costs(pair: Pair) -> object:
     """Quadratic costs that have the same key have the same curvature."""
-    curvature = 1.0 if pair.gradient is None else pair.curvature or 0.0
-    return curvature, pair.instance * bool(curvature)
+    curvature = 1.0 if pair.base.gradient is None else pair.base.curvature or 0.0
+    return curvature, pair.base.instance * bool(curvature)
 
 
 def _kind(search: Search, pair: Pair) -> object:
     size = search.size_of(pair)
-    decades, among = size and int(math.log10(max(size, 1))) // 2 + 1, any(pair.gradient or ())
-    return _costs(pair), pair.change, pair.centred, decades, pair.size and (among, pair.others)
+    decades, among = size and int(math.log10(max(size, 1))) // 2 + 1, any(pair.base.gradient or ())
+    return (
+        _costs(pair),
+        pair.change.kind,
+        pair.base.centred,
+        decades,
+        pair.replaced.size and (among, pair.replaced.others),
+    )
 
 
 def _sorted_out(search: Search) -> tuple[Search | None, list[Replayed]]:
@@ -113,7 +119,7 @@ def _sorted_out(search: Search) -> tuple[Search | None, list[Replayed]]:
     good = fits(search.replayer, [found.pair for found in tested])
     bad = {_kind(search, f.pair): f for f, fit in zip(tested, good, strict=True) if not fit}
     unfit = sorted(
-        bad.values(), key=lambda r: (r.pair.change == "wave", _costs(r.pair) != (1.0, 0))
+        bad.values(), key=lambda r: (r.pair.change.kind == "wave", _costs(r.pair) != (1.0, 0))
     )
     return search.among(lambda pair: _kind(search, pair) not in bad) if bad else search, unfit
 
@@ -121,7 +127,7 @@ def _sorted_out(search: Search) -> tuple[Search | None, list[Replayed]]:
 def _on_own_model(plain: Replayer, search: Search, question: Question, pair: Pair) -> Search | None:
     """All the pairs that fit a model of this one's costs, if it fits that itself."""
     assert search.replayer.noise is not None
-    if pair.change == "wave":
+    if pair.change.kind == "wave":
         return None
     try:
         own = with_noise_model(plain, pair, search.replayer.noise.script.realization)

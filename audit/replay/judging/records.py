@@ -54,10 +54,10 @@ def over_records(plain: Replayer, question: Question, judged: Judgement) -> Judg
 
 def _plainest(search: Search) -> Replayed | None:
     """The worst pair on linear costs. In a tie, one in which nothing else has a gradient."""
-    linear = [r for r in search.replayed if r.pair.is_linear and not r.pair.others]
+    linear = [r for r in search.replayed if r.pair.is_linear and not r.pair.replaced.others]
 
     def rank(found: Replayed) -> tuple[bool, float, bool]:
-        alone = not (found.pair.size and any(found.pair.gradient or ()))
+        alone = not (found.pair.replaced.size and any(found.pair.base.gradient or ()))
         return (
             found.unbounded and alone,
             float(f"{found.strength(search.squared):.6g}") * alone,
@@ -124,7 +124,7 @@ def _among_others(
     plain: Replayer, question: Question, judged: Judgement, best: Replayed | None
 ) -> Judgement:
     """Where the other records matter, a claim can be refuted and cannot pass."""
-    pairs = [pair for pair in question.pairs if pair.is_linear and pair.records]
+    pairs = [pair for pair in question.pairs if pair.is_linear and pair.replaced.records]
     if question.adapt and best:
         pairs += crowded_pairs(plain, best.pair)
     if not pairs:

@@ -29,7 +29,7 @@ class ChosenBatches(ProblemPairs):
         own = (np.arange(network.size) == agents[:, None])[..., None]
         known = {id(pair): gradients_of(replayer, pair) for pair in pairs}
         self._gradients = own * np.stack([known[id(pair)] for pair in pairs], axis=1)[:, :, None]
-        self._slots = np.array([pair.slot or 0 for pair in pairs])
+        self._slots = np.array([pair.replaced.slot or 0 for pair in pairs])
         self.start = np.zeros(self._gradients.shape[1:])
         self.perturbations = self.base_size = None
 

@@ -123,22 +123,26 @@ def _beside(plain: Replayer, pair: Pair, batch: int) -> Pair:
     """With enough other records for batches of this many, or of more if they are sampled."""
     rate, setting, others = plain.diagnostics.rate or 1.0, plain.setting, batch
     if not batch:
-        return pair.model_copy(update={"gradient": [0.0], "records": setting.record_count})
+        return _among(pair.rebased(gradient=[0.0]), records=setting.record_count)
     if rate < 1:
         size = setting.network.size * setting.problem.dimension * plain.iterations / rate
         short = 600 * _LARGE_BATCH * size < _TABLE_WORK  # its table has about 600 trials
         others = math.ceil(max(batch, _LARGE_BATCH if short else _USUAL_BATCH) / rate)
     records = max(setting.record_count, min(others + 1, _MOST_RECORDS))
-    return pair.model_copy(update={"others": min(others, records - 1), "records": records})
+    return _among(pair, others=min(others, records - 1), records=records)
+
+
+def _among(pair: Pair, **counts: int) -> Pair:
+    return pair.model_copy(update={"replaced": pair.replaced.model_copy(update=counts)})
 
 
 def crowded_event(plain: Replayer, pair: Pair) -> Composition | None:
     """One entry of each iteration, if those are independent of each other."""
-    others, rate = pair.others or 0, plain.diagnostics.rate or 1.0
+    others, rate = pair.replaced.others or 0, plain.diagnostics.rate or 1.0
     chances = scipy.stats.binom.pmf(np.arange(others + 1), others, rate)
     sizes = np.flatnonzero(chances > 1e-13)
     cases = np.array([(0, 0, 0), *product((0, 1), (0, 1, 2), sizes)])
-    records = pair.records or plain.setting.record_count
+    records = pair.replaced.records or plain.setting.record_count
     modelled = with_noise_model(_with_records(plain, records, len(cases), _TABLE_WORK))
     model, replayer = modelled.noise, replace(modelled, noise=None)
     assert model is not None

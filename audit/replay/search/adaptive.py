@@ -74,7 +74,7 @@ class Search:
         try:
             self.given = self._replay_given(pairs)
         except InputError:  # such as from dividing by a gradient's norm, which centring makes zero
-            if not (rest := [pair for pair in pairs if not pair.centred]) or rest == pairs:
+            if not (rest := [pair for pair in pairs if not pair.base.centred]) or rest == pairs:
                 raise
             self.given = self._replay_given(rest)
         self.replayed = list(self.given)
@@ -112,7 +112,7 @@ class Search:
         if id(found) not in self._confirmed:
             diagnostics, cheap = self.diagnostics, self.setting.is_cheap
             alike = not (diagnostics.mixes_trials or diagnostics.random or diagnostics.draws)
-            wanted = alike and not found.ledger.forked and (cheap or found.pair.gradient)
+            wanted = alike and not found.ledger.forked and (cheap or found.pair.base.gradient)
             copies = _COPIES if wanted else 1
             ledger = self.run([found.pair], copies, kept=slice(1))
             self._confirmed[id(found)] = Replayed(found.pair, ledger, 0)
@@ -123,9 +123,16 @@ class Search:
         kinds: dict[object, Replayed] = {}
         for found in sorted(self.replayed, key=lambda r: r.severity(squared), reverse=True):
             pair, size = found.pair, self.size_of(found.pair)
-            kind = pair.change, pair.centred, pair.perturbed, sum(map(bool, pair.direction)) > 1
+            kind = (
+                pair.change.kind,
+                pair.base.centred,
+                pair.perturbed,
+                sum(map(bool, pair.direction)) > 1,
+            )
             decades = size and int(np.log10(max(size, 1))) // 2 + 1
-            kinds.setdefault((*kind, decades, bool(pair.size and any(pair.gradient or ()))), found)
+            kinds.setdefault(
+                (*kind, decades, bool(pair.replaced.size and any(pair.base.gradient or ()))), found
+            )
         return list(kinds.values())
 
     @property
@@ -146,7 +153,10 @@ class Search:
 
     def size_of(self, pair: Pair) -> float:
         """The largest entry of the gradient that a pair gives its costs, in units of δ."""
-        return max(map(abs, [*(pair.gradient or ()), pair.size or 0.0])) / self.setting.delta
+        return (
+            max(map(abs, [*(pair.base.gradient or ()), pair.replaced.size or 0.0]))
+            / self.setting.delta
+        )
 
     def adapt(self) -> None:
         """Look further, wherever this mechanism's response says that a worse pair may be."""
@@ -200,7 +210,7 @@ class Search:
         pairs = [linear_pair(setting, weak, zero, line) for weak, line in lines]
         pairs += [across_zero(self.replayer, weak, line) for weak, line in lines]
         if whole and self.curvature_matters:
-            pairs += [pair.model_copy(update={"curvature": 1.0}) for pair in pairs]
+            pairs += [pair.rebased(curvature=1.0) for pair in pairs]
         rng = stream(self.seed, "sizes")
         for size in self.response.sizes if self.response and whole else ():
             pairs.append(
@@ -216,9 +226,9 @@ class Search:
             chosen[None] = widest_pair(self.replayer, self.weakest.turning_agent, line)
         for found in sorted(self.replayed, key=lambda r: r.severity(self.squared), reverse=True):
             pair = found.pair
-            if pair.change == "offset" and not pair.perturbed:
-                opposite = pair.gradient is not None and any(pair.gradient)
-                chosen.setdefault((pair.agent, pair.gradient is None, opposite), pair)
+            if pair.change.kind == "offset" and not pair.perturbed:
+                opposite = pair.base.gradient is not None and any(pair.base.gradient)
+                chosen.setdefault((pair.agent, pair.base.gradient is None, opposite), pair)
         return list(chosen.values())[:12] or [Pair(agent=self.given[0].pair.agent)]
 
     def _agent(self, pair: Pair) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from audit.replay.batches import curvature_of, room
 from audit.replay.replayer import Replayer
-from audit.scenarios.pair import Pair
+from audit.scenarios.pair import Base, Pair
 from mechanisms.arrays import Array
 from mechanisms.errors import InputError
 from mechanisms.randomness import stream
@@ -104,7 +104,7 @@ def search_pairs(replayer: Replayer) -> list[Pair]:
 def linear_pair(setting: Setting, agent: int, gradient: Array, direction: Array) -> Pair:
     """Linear costs with this gradient, and the same with one agent's moved by δ."""
     label = setting.network.labels[agent]
-    return Pair(agent=label, gradient=_trimmed(gradient), direction=_trimmed(direction))
+    return Pair(agent=label, base=Base(gradient=_trimmed(gradient)), direction=_trimmed(direction))
 
 
 def across_zero(replayer: Replayer, agent: int, direction: Array) -> Pair:
@@ -134,10 +134,10 @@ def widest_pair(replayer: Replayer, agent: int, line: Array, size: float = LARGE
 def gradients_of(replayer: Replayer, pair: Pair) -> Array:
     """Of a linear pair, in rows: the changed one under P and under P′, and that of the others."""
     rows = np.zeros((3, replayer.setting.problem.dimension))
-    own, others = pair.own or pair.gradient or [], pair.gradient or []
+    own, others = pair.replaced.own or pair.base.gradient or [], pair.base.gradient or []
     rows[:2, : len(own)], rows[2, : len(others)] = own, others
-    change = (pair.size or replayer.setting.delta) * replayer.direction_of(pair)
-    rows[:2] += (np.arange(2)[:, None] - 0.5 * bool(pair.split)) * change
+    change = (pair.replaced.size or replayer.setting.delta) * replayer.direction_of(pair)
+    rows[:2] += (np.arange(2)[:, None] - 0.5 * bool(pair.base.split)) * change
     return rows
 
 

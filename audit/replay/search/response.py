@@ -14,7 +14,7 @@ from audit.replay.batches import INSTANCES, Probe, room
 from audit.replay.gaps import Comparison, Span
 from audit.replay.ledger import Ledger
 from audit.replay.replayer import Replayer
-from audit.scenarios.pair import Pair
+from audit.scenarios.pair import Base, Pair
 from mechanisms.arrays import Array, Integers
 from mechanisms.errors import DivergedError, InputError
 from mechanisms.randomness import stream
@@ -213,7 +213,7 @@ def _cast(replayer: Replayer) -> float:
     Its values then fit the narrow type, and use the last bit at several exponents, as no grid does.
     """
     agent = replayer.setting.network.labels[int(np.argmax(replayer.targets))]
-    pairs = [Pair(agent=agent, instance=n) for n in range(INSTANCES)]
+    pairs = [Pair(agent=agent, base=Base(instance=n)) for n in range(INSTANCES)]
     sent: dict[int, list[Array]] = defaultdict(list)
 
     def watch(span: Span) -> None:

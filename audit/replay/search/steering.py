@@ -16,6 +16,7 @@ from audit.replay.offsets import bump_spacing
 from audit.replay.replayer import Replayer
 from audit.replay.search.pairs import gradients_of
 from audit.replay.search.schedules import Schedule
+from audit.scenarios.changes import Bumps, Ridge
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
 
@@ -35,7 +36,7 @@ def steered_pairs(replayer: Replayer, schedule: Schedule, largest: float) -> lis
         for slope in slopes
     ]
     bases += [
-        {"instance": schedule.pair.instance, "perturbed": True, "perturbation_scale": s}
+        {"instance": schedule.pair.base.instance, "perturbed": True, "perturbation_scale": s}
         for s in _PERTURBATION_SCALES
     ]
     flattest = {"gradient": [0.0], "curvature": _CURVATURES[-1], "perturbed": True}
@@ -54,14 +55,14 @@ def swapping_pairs(replayer: Replayer, schedule: Schedule) -> list[Pair]:
     """
     setting, pair = replayer.setting, schedule.pair
     middle = np.zeros(setting.problem.dimension)
-    if pair.gradient is not None:
-        middle[: len(pair.gradient)] = pair.gradient
+    if pair.base.gradient is not None:
+        middle[: len(pair.base.gradient)] = pair.base.gradient
         middle += setting.delta / 2 * replayer.direction_of(pair)
     still: dict[str, object] = {"gradient": middle.tolist(), "split": True}
-    if pair.size:
+    if pair.replaced.size:
         split = not replayer.adjacency.removes
         own = split * gradients_of(replayer, pair)[:2].mean(axis=0)
-        still = {"gradient": [0.0], "own": own.tolist(), "size": pair.size, "split": split}
+        still = {"gradient": [0.0], "own": own.tolist(), "size": pair.replaced.size, "split": split}
     bases = [
         still,
         *(
@@ -86,8 +87,8 @@ def _fitted(
     """Run P on each base, and give the points that it visits their offsets."""
     setting, offsets = replayer.setting, schedule.offsets
     axis, one_line = _axis_of(offsets)
-    plain = Pair(agent=schedule.pair.agent, direction=axis.tolist())
-    bases = [plain.model_copy(update=change) for change in changes]
+    plain = {"agent": schedule.pair.agent, "direction": axis.tolist()}
+    bases = [Pair.model_validate(plain | keys) for keys in changes]
 
     def planned(taken: int) -> Array:
         return np.asarray(offsets[min(taken, len(offsets) - 1), None])
@@ -102,17 +103,17 @@ def _fitted(
     lost = replayer.explore(batch, replayer.iterations, watch).lost
     count = min(len(visited), len(offsets))
     convexity, pairs = curvature_of(setting, replayer.seed)[0], []
-    for trial, base in enumerate(bases if count else ()):
+    for trial, pair in enumerate(bases if count else ()):
         points = np.array([at[trial] for at in visited[:count]])
         # Over this distance, an offset that changes by δ takes half of the curvature.
-        reach = 2 * setting.delta / (convexity * (base.curvature or 1.0)) if convex else 0.0
-        shape = (_ridge if one_line else _bumps)(points, offsets[:count], axis, reach)
-        if shape and not lost[trial]:
-            pairs.append(base.model_copy(update=shape))
+        reach = 2 * setting.delta / (convexity * (pair.base.curvature or 1.0)) if convex else 0.0
+        fit = _ridge if one_line else _bumps
+        if not lost[trial] and (shape := fit(points, offsets[:count], axis, reach)):
+            pairs.append(pair.model_copy(update={"change": shape}))
     return pairs
 
 
-def _ridge(points: Array, offsets: Array, axis: Array, reach: float) -> dict[str, object]:
+def _ridge(points: Array, offsets: Array, axis: Array, reach: float) -> Ridge | None:
     """The sign changes over the middle half of a gap, so noise on the points does not matter."""
     along, signs = (points * axis).sum(axis=1), np.sign(offsets @ axis)
     order = np.argsort(along, kind="stable")
@@ -125,10 +126,10 @@ def _ridge(points: Array, offsets: Array, axis: Array, reach: float) -> dict[str
             sign = wanted
         if wanted == sign:
             last = place
-    return {"change": "ridge", "knots": knots, "heights": heights} if knots else {}
+    return Ridge(knots=knots, heights=heights) if knots else None
 
 
-def _bumps(points: Array, offsets: Array, axis: Array, reach: float) -> dict[str, object]:
+def _bumps(points: Array, offsets: Array, axis: Array, reach: float) -> Bumps | None:
     along = points @ axis / np.linalg.norm(axis)
     kept: list[int] = []
     for point in np.argsort(along, kind="stable").tolist():
@@ -136,5 +137,5 @@ def _bumps(points: Array, offsets: Array, axis: Array, reach: float) -> dict[str
         if not kept or along[point] - along[kept[-1]] > least:
             kept.append(point)
     if len(kept) < 2:
-        return {}
-    return {"change": "bumps", "centres": points[kept].tolist(), "offsets": offsets[kept].tolist()}
+        return None
+    return Bumps(centres=points[kept].tolist(), offsets=offsets[kept].tolist())

@@ -219,10 +219,13 @@ def test_a_counterexample_is_an_adjacent_pair_that_replays_alone(
 
     pair = Pair(**read_scenario(str(saved))[0]["pairs"][0])
     where = setting(dimension=settings.get("dimension", 2))
-    assert pair.change == change
+    assert pair.change.kind == change
     batch, rng = PairBatch(where, GradientL1(), [pair], 0, copies=20_000), np.random.default_rng(0)
     unit = np.array(pair.direction) / np.abs(pair.direction).sum()
-    marks = np.array(pair.centres or np.outer(pair.knots or [0, 1], unit / (unit @ unit)))
+    shape = vars(pair.change)
+    marks = np.array(
+        shape.get("centres") or np.outer(shape.get("knots", [0, 1]), unit / (unit @ unit))
+    )
     spread = np.linalg.norm(marks[1] - marks[0]) * 10 ** rng.uniform(-4, 0, (20_000, 1, 1))
     x = rng.choice(marks, (20_000, 1)) + spread * rng.normal(size=batch.start.shape)
 
@@ -239,8 +242,8 @@ def test_a_counterexample_is_an_adjacent_pair_that_replays_alone(
         clean = spread[:, 0, 0] * np.abs(jacobian).max() * 1e-4 > 1e3 * rounding
         lopsided = np.abs(jacobian - jacobian.swapaxes(1, 2)).max(axis=(1, 2))[clean]
         assert np.quantile(lopsided, 0.98) < 1e-2 * np.abs(jacobian[clean]).max()
-        if not pair.split:
-            convexity = curvature_of(where, 0)[0] * (pair.curvature or 1)
+        if not pair.base.split:
+            convexity = curvature_of(where, 0)[0] * (pair.base.curvature or 1)
             assert np.linalg.norm(jacobian[clean], 2, axis=(1, 2)).max() < 0.51 * convexity
 
 
