@@ -119,7 +119,7 @@ class _Stretches:
             return
         self._sums.add(table.columns(table.length - self._count))
         table.append(self._sums.columns())
-        self._span, self._count = self._span or self._steps * (not last), 0
+        self._span, self._count = self._span or (0 if last else self._steps), 0
         unexamined = _far_rows(self._tabulator)
         if self._span:
             unexamined.append(

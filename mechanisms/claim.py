@@ -58,8 +58,10 @@ class Claim:
     def __post_init__(self) -> None:
         given = [name for name in ("epsilon", "mu", "rho") if getattr(self, name) is not None]
         if len(given) > 1 or (self.dp_delta and given not in ([], ["epsilon"])):
+            if self.dp_delta:
+                given.append("dp_delta")
             raise InputError(
-                f"a claim cannot have {' and '.join(given + ['dp_delta'] * bool(self.dp_delta))} "
+                f"a claim cannot have {' and '.join(given)} "
                 "together. Choose from: epsilon, with or without dp_delta; mu, for Gaussian DP; "
                 "rho, for zCDP"
             )

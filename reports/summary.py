@@ -58,7 +58,7 @@ def headline(report: Report) -> str:
     if refuted := [result for result in results if result.refuted]:
         sentences.insert(0, f"A privacy claim is false for {among(refuted)}.")
     elif not undecided and any(r.claims_something and not r.undecided for r in results):
-        within = " within δ" * any(result.nominal for result in results)
+        within = " within δ" if any(result.nominal for result in results) else ""
         tried = "inputs" if report.source == "program" else f"problems{within}"
         sentences.append(
             "The claim was not refuted by this sample, which can miss much."

@@ -69,9 +69,14 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def plural(noun: str, count: int) -> str:
+    """The noun as it goes with this count."""
+    return noun if count == 1 else f"{noun}s"
+
+
 def coalition_label(members: Sequence[str]) -> str:
     """Names every member, so that no two coalitions share a label."""
-    return f"coalition of agent{'s' * (len(members) > 1)} {listed(members, len(members))}"
+    return f"coalition of {plural('agent', len(members))} {listed(members, len(members))}"
 
 
 def printable(text: str) -> str:

@@ -181,7 +181,7 @@ def _notes(search: Search, measure: _Measure, most: Array) -> list[str]:
     columns = [r.ledger.sent[:, r.trial] - r.ledger.sent_slack[:, r.trial] for r in search.replayed]
     sent = np.max(columns, axis=0)
     if measure == "sent":
-        return [_BEFORE_NOISE] * bool((sent > 0).any())
+        return [_BEFORE_NOISE] if (sent > 0).any() else []
     if sent[0] > 0:
         notes.append(
             f"The first iteration's messages already differ by {sent[0]:.3g}, before any state "

@@ -41,10 +41,8 @@ def settings_of(options: Mapping[str, Any], only_named: bool = False) -> dict[st
         outside = [{"kind": "eavesdropper", "taps": taps}]
         inside = [{"kind": "coalition", **members, **extra} for members in named]
         if only_named:
-            outside, inside = (
-                outside * bool(taps and not colluding),
-                inside * bool(coalitions or colluding),
-            )
+            outside = outside if taps and not colluding else []
+            inside = inside if coalitions or colluding else []
         settings["adversaries"] = [*outside, *inside]
     reading = {key.removeprefix("network_"): settings.pop(key, None) for key in list(NETWORK)[1:]}
     settings["network_file"] = _given(reading | {"columns": _names(reading["columns"] or "")})

@@ -104,7 +104,11 @@ def show_report(report: Report, out: Path | None, is_new: bool = True) -> None:
         key_findings(report) if several and out else (merged(report, report.findings), 0)
     )
     for finding in findings:
-        about = f"{finding.mechanism}: " * (several or finding.mechanism != report.results[0].label)
+        about = (
+            f"{finding.mechanism}: "
+            if several or finding.mechanism != report.results[0].label
+            else ""
+        )
         say((f"{finding.level}: ", _STYLES[finding.level]), (about, "bold"), (finding.text, ""))
     if more:
         say((f"The report has {more} more of this weight.", "dim"))
@@ -122,8 +126,10 @@ def _table(content: Content, narrow: bool) -> Table:
     """On a narrow screen, each row becomes a block of headings and values."""
 
     def text(cell: Cell) -> Text:
-        details = f" ({printable('; '.join(cell.details))})" * bool(cell.details)
-        return Text.assemble((printable(cell.text), "bold red" * cell.alarming), (details, "dim"))
+        details = f" ({printable('; '.join(cell.details))})" if cell.details else ""
+        return Text.assemble(
+            (printable(cell.text), "bold red" if cell.alarming else ""), (details, "dim")
+        )
 
     table = Table(box=box.HORIZONTALS, show_header=not narrow, pad_edge=False)
     for heading in ("", "") if narrow else content.headings:

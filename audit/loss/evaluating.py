@@ -113,9 +113,14 @@ def _mu(shifts: Shifts) -> tuple[float, float]:
     if shifts.are_all("gaussian"):
         return shifts.norm, shifts.norm
     variation = 2 * ndtr(shifts.norm / 2) - 1
-    dp_deltas = [*(min(1.3 * variation, 0.999) * np.geomspace(0.2, 1, 24)), 1e-3, 1e-5, 1e-8]
-    points = zip(curve_of(shifts, dp_deltas, fine=True), dp_deltas, strict=True)
-    mu = max([*shifts["gaussian"].tolist(), *(implied_by(*point, "mu") for point in points)])
+
+    def best(dp_deltas: list[float]) -> tuple[float, float]:
+        points = zip(curve_of(shifts, dp_deltas, fine=True), dp_deltas, strict=True)
+        return max((implied_by(epsilon, dp_delta, "mu"), dp_delta) for epsilon, dp_delta in points)
+
+    _, near = best([*(min(1.3 * variation, 0.999) * np.geomspace(0.2, 1, 24)), 1e-3, 1e-5, 1e-8])
+    mu, _ = best([*np.minimum(near * np.geomspace(1 / 1.07, 1.07, 15), 0.999)])
+    mu = max([mu, *shifts["gaussian"].tolist()])
     return mu, mu * (1 + COMPOSED)
 
 

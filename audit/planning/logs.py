@@ -78,7 +78,7 @@ def plan_log(settings: Mapping[str, Any]) -> Plan:
     )
     scenario = Settings(
         title="Audit of a message log",
-        checks=["leakage"] * bool(truth) + ["epsilon"] * bool(adjacent),
+        checks=(["leakage"] if truth else []) + (["epsilon"] if adjacent else []),
         trials=len(log.trials),
         iterations=len(numbers),
         seed=spec.seed,

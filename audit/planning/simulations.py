@@ -116,7 +116,7 @@ def make_plan(
     return Plan(
         experiments,
         graph_of(network, problem.network_name, target),
-        [*problem.notes, *[NOT_JUDGED] * ignored, *unsaved(scenario)],
+        [*problem.notes, *([NOT_JUDGED] if ignored else []), *unsaved(scenario)],
         problem.describe,
         resolved(scenario, experiments, network.labels[target]),
         folder,
@@ -196,7 +196,8 @@ def _try_out(mechanism: Mechanism, setting: Setting, scenario: Scenario) -> int:
     with suppress(DivergedError):
         for _ in range(min(scenario.iterations, 3)):
             widths += [message.values[0].size for message in process.advance().messages]
-    widths.append(widths[0] * setting.record_count * bool(process.log.rates))
+    if process.log.rates:
+        widths.append(widths[0] * setting.record_count)
     return max(widths)
 
 

@@ -51,7 +51,8 @@ def settle_terms(
         against, complete = claimed_observers(opponent, scenario, network, length)
         whom, judged = own, [who.adversary for who in against[:1] if not who.spec]
         beside = [who for who in named if who.adversary not in judged]
-        doubts += [Doubt(cause="some-coalitions", detail=str(len(against)))] * (not complete)
+        if not complete:
+            doubts.append(Doubt(cause="some-coalitions", detail=str(len(against))))
     notes = []
     if claim.has_budget or claim.sensitivity:
         if name != claim.adjacency:
@@ -72,4 +73,4 @@ def _in_words(opponent: Opponent) -> str:
     if not opponent.agents:
         return "a reader of the last states" if opponent.output else "an eavesdropper"
     agents = "any other agent" if opponent.agents == 1 else f"any {opponent.agents} other agents"
-    return agents + " with an eavesdropper" * opponent.eavesdrops
+    return agents + (" with an eavesdropper" if opponent.eavesdrops else "")

@@ -30,7 +30,8 @@ def text_columns(table: Table, places: Collection[int]) -> list[int]:
         if is_text(array := trimmed(arrays[place][:_SAMPLE_ROWS])):
             cells = array.filter(pa.array(~is_missing(array))).to_pylist()
             words = sum(not (is_number(cell) or _MEASURE.fullmatch(cell)) for cell in cells)
-            found += [place] * (2 * words > len(cells))
+            if 2 * words > len(cells):
+                found.append(place)
     return found
 
 

@@ -62,7 +62,7 @@ class ImageProblem(LoadedProblem):
             classes=learning.classes,
             batch=learning.batch,
         )
-        used = versions(*["torch"] * (model != "softmax"))
+        used = versions(*["torch"] if model != "softmax" else [])
         return report.model_copy(update={"source": "images", "images": summary, "versions": used})
 
 

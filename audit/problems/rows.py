@@ -55,9 +55,9 @@ def read_rows(spec: DataSpec, folder: Path, given: Any = None) -> Rows:
     places, notes = _features(table, spec, target, owner)
     asked = {table.column(name) for name in spec.categories or ()} & set(places)
     words, classes = [*text_columns(table, set(places) - asked), *asked], spec.model == "logistic"
-    numbers = [place for place in places if place not in words] + [target] * (not classes)
-    names = words + owner + [target] * classes
-    missing = Missing((), names * bool(spec.keep_na), bool(spec.drop_missing), _ADVICE)
+    numbers = [place for place in places if place not in words] + ([target] if not classes else [])
+    names = words + owner + ([target] if classes else [])
+    missing = Missing((), names if spec.keep_na else [], bool(spec.drop_missing), _ADVICE)
     features: dict[str, Array] = {}
     try:
         columns = read_columns(table, numbers, names, missing, spec.decimal_comma)

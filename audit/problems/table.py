@@ -104,8 +104,9 @@ def _empirical(
         if targets.min() == targets.max():
             raise InputError("the target column has one value throughout")
         targets = _standard(targets)
+    scaled = "Features and the target" if spec.model == "ridge" else "Features"
     notes.append(
-        f"Features{' and the target' * (spec.model == 'ridge')} were standardized, an intercept "
+        f"{scaled} were standardized, an intercept "
         "was added, and all features were scaled so that the default steps are stable. The figures "
         "used for that are taken to be public."
     )

@@ -36,7 +36,8 @@ class Movable:
         found: list[tuple[str, Any]] = []
 
         def keep(name: str, leaf: Any) -> Any:
-            found.extend([(name, leaf)] * bool(leaf.size))
+            if leaf.size:
+                found.append((name, leaf))
             return leaf
 
         self._mapped(self._value, "input", keep)
@@ -63,7 +64,7 @@ class Movable:
         for name, shape in self._names:
             if place < (size := int(np.prod(shape))):
                 index = ", ".join(map(str, np.unravel_index(place, shape))) if shape else ""
-                return name + f"[{index}]" * bool(shape)
+                return name + (f"[{index}]" if shape else "")
             place -= size
         raise IndexError(place)
 

@@ -75,7 +75,7 @@ class Output:
         """One value, as the user would index it."""
         name, part, at = next(leaf for leaf in self.leaves() if place < leaf[2].stop)
         index = np.unravel_index(place - at.start, part.detail) if part.detail else ()
-        return name + f"[{', '.join(map(str, index))}]" * bool(part.detail)
+        return name + (f"[{', '.join(map(str, index))}]" if part.detail else "")
 
 
 def failure(error: BaseException) -> Output:

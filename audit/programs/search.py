@@ -82,7 +82,7 @@ class PairSearch:
         changes = [*self._odd, self._best[1] if self._best else self._fitted(self._axis(0))]
         doubt = Doubt(cause="partial-search", detail=f"the input has {self._input.size:,} numbers")
         inputs = [(self._input.moved(change), self._described(change)) for change in changes]
-        return Found(inputs, self._tried, [doubt] * (not complete))
+        return Found(inputs, self._tried, [] if complete else [doubt])
 
     def _axis(self, place: int, sign: float = 1.0) -> Array:
         change = np.zeros(self._input.size)
@@ -118,7 +118,8 @@ class PairSearch:
         second = replace(self.first, copy=lambda: self._input.moved(change))
         shifts = self._shifts(second, self.model) if self.model else self._gap(second)
         if shifts is None:
-            self._odd += [change] * (len(self._odd) < _MOST_ODD)
+            if len(self._odd) < _MOST_ODD:
+                self._odd.append(change)
         elif (score := self._score(shifts)) > (self._best[0] * (1 + 1e-9) if self._best else -1):
             self._best = score, change
         return shifts
@@ -198,7 +199,7 @@ class PairSearch:
         starts += list(self._rng.standard_normal((_STARTS * (len(gains) <= 10_000), len(gains))))
         ends = []
         for change in starts[: 1 if self.norm == "l1" else None]:
-            for _ in range(200 * (self.norm != "l1")):
+            for _ in range(0 if self.norm == "l1" else 200):
                 shifts = matrix @ change
                 slope = matrix.T @ (np.sign(shifts) if self.power == 1 else shifts)
                 before, change = change, np.sign(slope) if self.norm == "linf" else slope
@@ -224,7 +225,7 @@ class PairSearch:
 
     def _climb(self) -> None:
         size = self._input.size
-        for step in range(_STEPS * (1 < size <= _FEW_NUMBERS and self.model is not None)):
+        for step in range(_STEPS if 1 < size <= _FEW_NUMBERS and self.model else 0):
             if self._best is None or self.first.caller.spent > _SHARE_OF_BUDGET / 2:
                 return
             move = self._fitted(self._rng.standard_normal(size), 0.5 * 0.95**step)

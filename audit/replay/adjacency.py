@@ -47,9 +47,8 @@ class Adjacency(ABC):
             return pair.describe(length)
         base = "random starts" if pair.base.gradient is None else vector_text(pair.base.gradient, 4)
         moved = vector_text([entry / length for entry in pair.direction], 2)
-        return (
-            f"agent {pair.agent}'s start moved by δ·{moved}, from {'0' * pair.base.centred or base}"
-        )
+        base = "0" if pair.base.centred else base
+        return f"agent {pair.agent}'s start moved by δ·{moved}, from {base}"
 
 
 class GradientL1(Adjacency):
@@ -103,31 +102,27 @@ class Unbounded(GradientL2):
         return lacks if self.removes and not absent else None
 
     def describe(self, pair: Pair) -> str:
-        if not (pair.replaced.size and pair.base.gradient):
+        replaced, gradient = pair.replaced, pair.base.gradient
+        if not (replaced.size and gradient):
             return super().describe(pair)
-        width = max(map(len, (pair.direction, pair.replaced.own or pair.base.gradient)))
-        own, direction = (
-            np.pad(vector, (0, width - len(vector)))
-            for vector in (pair.replaced.own or pair.base.gradient, pair.direction)
-        )
-        change = pair.replaced.size * self.unit(direction)
-        own = own - change / 2 * bool(pair.base.split)
+        vectors = replaced.own or gradient, pair.direction
+        own, direction = (np.pad(each, (0, max(map(len, vectors)) - len(each))) for each in vectors)
+        change = replaced.size * self.unit(direction)
+        own = own - change / 2 if pair.base.split else own
         before, after = (vector_text(vector.tolist(), 3) for vector in (own, own + change))
-        what = (
-            f"a record of agent {pair.agent}" if self.of_records else f"agent {pair.agent}'s cost"
-        )
+        agent = f"agent {pair.agent}"
+        what = f"a record of {agent}" if self.of_records else f"{agent}'s cost"
         words = f"{what} with the gradient {before} replaced by one with {after}"
         if self.removes:
             words = f"{what} with the gradient {after} added"
-        words += ", with a sign that depends on the point" * (pair.change.kind != "offset")
-        rest = (
-            f"{pair.replaced.others:,} of its other records"
-            if pair.replaced.others
-            else "other agents"
-        )
-        return words + f", beside {rest} with {vector_text(pair.base.gradient, 3)}" * any(
-            pair.base.gradient
-        )
+        if pair.change.kind != "offset":
+            words += ", with a sign that depends on the point"
+        if any(gradient):
+            rest = (
+                f"{replaced.others:,} of its other records" if replaced.others else "other agents"
+            )
+            words += f", beside {rest} with {vector_text(gradient, 3)}"
+        return words
 
 
 ADJACENCIES: dict[str, Adjacency] = {

@@ -287,7 +287,7 @@ class PairBatch(ProblemPairs):
         offset = self._directions
         if self._schedule is not None:
             planned = self._schedule(taken)[:, None] * self._is_target
-            middle = 0.5 * (not self._adjacency.removes)  # what is removed stays at zero
+            middle = 0.0 if self._adjacency.removes else 0.5  # what is removed stays at zero
             gradient += self._size * (
                 (middle - self._share) * offset + (adjacent - middle) * planned
             )

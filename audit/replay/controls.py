@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from audit.loss.tolerances import DOUBLE
-from audit.replay.batches import Base, PairBatch, room
+from audit.replay.batches import PairBatch, room
 from audit.replay.diagnostics import Diagnostics
 from audit.replay.gaps import Comparison, Gap, spans
 from audit.replay.lockstep import Lockstep

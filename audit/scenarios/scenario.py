@@ -245,7 +245,8 @@ class Scenario(Settings):
             key for key in _NOT_WITH_IMAGES if getattr(self, key) not in (None, fields[key].default)
         ]
         unfit += [key for key in ("epsilon", "adversaries") if any(getattr(r, key) for r in rows)]
-        unfit += ["the cost check"] * ("cost" in self.checks)
+        if "cost" in self.checks:
+            unfit.append("the cost check")
         if unfit:
             raise ValueError(f"images cannot be audited with {', '.join(dict.fromkeys(unfit))}")
         if self.images.model == "softmax" and "leakage" in self.checks:

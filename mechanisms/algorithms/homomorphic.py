@@ -59,7 +59,7 @@ class Homomorphic(HarmonicSchedule):
             f"States are sent in steps of {1 / self.exchange().scale:.3g}, and clipped to "
             f"±{self.radius:g}. Agents agree to about a step, and only on an optimum in that range."
         )
-        return [shared] * self.pack + [rounded] * (self.bits is not None)
+        return ([shared] if self.pack else []) + ([rounded] if self.bits is not None else [])
 
     def iterate(self, run: Run) -> Iterator[Array]:
         x, exchange = run.start, self.exchange()

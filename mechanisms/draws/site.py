@@ -73,6 +73,8 @@ class Site:
     def caller(self) -> tuple[str, int]:
         """The file and line that asked for it. This holds only while it is being handled."""
         frame = sys._getframe(1)
+        while frame.f_back and frame.f_code is not sample.__code__:
+            frame = frame.f_back
         while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith(_PASSING_ON):
             frame = frame.f_back
         return frame.f_code.co_filename, frame.f_lineno

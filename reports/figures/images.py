@@ -123,7 +123,7 @@ def _side_by_side(axes: Axes, levels: list[Inversion], epsilon: float | None) ->
     for row, found in enumerate(levels, 1):
         for column, image in enumerate(found.images[:_MOST_SHOWN]):
             show(image.recovered, column, row)
-            text = f"{image.psnr:.1f}{' ★' * (image.rank == 1)}"
+            text = f"{image.psnr:.1f}{' ★' if image.rank == 1 else ''}"
             axes.text(column + 0.5, row + 0.41, text, ha="center", va="top", fontsize=7)
     labels = [noise_level(found.noise_factor, epsilon).replace(", ", "\n") for found in levels]
     axes.set_yticks(range(len(levels) + 1), ["original", *labels], fontsize=8)

@@ -24,7 +24,7 @@ def map_figures(report: Report) -> Iterator[Sketch]:
     for n, result in enumerate(report.results, 1):
         if not ((found := result.epsilon_map) and found.worst):
             continue
-        unbounded = " The darkest colour is an infinite ε." * (found.largest == np.inf)
+        unbounded = " The darkest colour is an infinite ε." if found.largest == np.inf else ""
         yield Sketch(
             f"epsilon-map-{n}",
             f"{result.label}: ε for each pair",

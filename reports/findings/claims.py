@@ -78,7 +78,7 @@ def of_epsilon(report: Report, check: Epsilon, ranked: bool) -> Found:
     elif check.verdict == "undecided":
         reasons = " ".join(map(why, check.doubts))
         remedies = " ".join(dict.fromkeys(map(remedy, check.doubts)))
-        found = f" {SAMPLING}" * bool(attack) if check.replay is None else f" {replay}"
+        found = (f" {SAMPLING}" if attack else "") if check.replay is None else f" {replay}"
         found = "" if report.source == "log" else found
         claim = f"{claimed} is undecided {whom}."
         yield "undecided", f"{claim} {reasons}{found}{attacked} {remedies}"
@@ -153,7 +153,7 @@ def _of_low_bits(found: LowBits, refutes: bool) -> str:
         f"{found.counts[1]:,} on the other, because textbook samplers cannot produce every "
         "floating-point number (Mironov 2012). Round noisy values to a fixed, coarse grid, or use "
         "a hardened sampler."
-    ) + " Only with --floating-point can this refute a claim." * (not refutes)
+    ) + (" Only with --floating-point can this refute a claim." if not refutes else "")
 
 
 def of_sensitivity(report: Report, check: Sensitivity) -> Found:

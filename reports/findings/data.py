@@ -33,7 +33,7 @@ def of_data(report: Report) -> list[Finding]:
             f"Resampling is thin for agents with under {THIN} rows, so their leakage figures are "
             f"not reliable: {listed(thin)}."
         )
-    notes = [_CLIPPED] * data.clipped + [_RESAMPLED]
+    notes = [_CLIPPED, _RESAMPLED] if data.clipped else [_RESAMPLED]
     return [
         *(Finding(level="warning", mechanism="The data", text=text) for text in warnings),
         *(Finding(level="note", mechanism="The data", text=text) for text in notes),
@@ -57,4 +57,6 @@ def _deltas(report: Report, data: DataSummary, delta: float) -> Iterator[str]:
                 f"δ = {number(delta)} does not cover changing {what}, which moves a gradient by "
                 f"up to {number(needed)}, or {number(needed / delta, 2)} times as much."
             )
-            yield text + f" Against that change, ε amounts to {listed(amounts)}." * bool(amounts)
+            if amounts:
+                text += f" Against that change, ε amounts to {listed(amounts)}."
+            yield text

@@ -124,7 +124,7 @@ def _recovery(report: Report, result: Result) -> Found:
     else:
         levels = [i for i in result.inversions or () if i.detected(report.confidence)]
         less = f" It succeeds with {noise_level(levels[-1].noise_factor, None)}." if levels else ""
-        own = " It cannot undo the mechanism's own randomness." * (not found.modelled)
+        own = " It cannot undo the mechanism's own randomness." if not found.modelled else ""
         yield said(
             "note" if found.modelled else "warning",
             f"Gradient inversion identified {tried} ({figures}).{less}{own} One attack's failure "

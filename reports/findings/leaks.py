@@ -2,7 +2,7 @@
 
 from reports.findings.levels import Found, Level, said
 from reports.results import Leakage, Report, Result, Threat
-from reports.wording import listed, number, percent, share
+from reports.wording import listed, number, percent, plural, share
 
 AGREEMENT = 0.06
 """An M-NMI this near a published one counts as reproducing it."""
@@ -17,14 +17,15 @@ def _learns(entry: Leakage) -> str:
     secret: str = entry.secret
     if (entry.attack, entry.secret) == ("optimum", "gradient"):
         secret = "gradient there"
-    error, bits = entry.error or 0.0, f"{'at least ' * entry.at_least}{number(entry.bits, 2)} bits"
+    error = entry.error or 0.0
+    bits = f"{'at least ' if entry.at_least else ''}{number(entry.bits, 2)} bits"
     bits += _BOUNDS.get(entry.bound or "", "")
     saturated = entry.m_nmi is not None and entry.m_nmi > 0.97
     if entry.about:
-        more = ", and more of it besides" * (entry.bound in _BOUNDS)
-        return f"{secret} in part: {entry.about}{', exactly' * saturated}{more} ({bits})"
+        more = ", and more of it besides" if entry.bound in _BOUNDS else ""
+        return f"{secret} in part: {entry.about}{', exactly' if saturated else ''}{more} ({bits})"
     if error < 1e-6:
-        return f"{secret} exactly" + f" ({bits})" * (entry.bound is not None)
+        return f"{secret} exactly" + (f" ({bits})" if entry.bound is not None else "")
     if saturated:
         where = " in one direction" if entry.bound else ", through a function that is not linear"
         return f"{secret} almost exactly{where * (error > 0.05)} ({bits})"
@@ -71,7 +72,7 @@ def _of_threat(report: Report, result: Result, threat: Threat) -> tuple[Level, s
         public = (
             " It predicts part of the gradient, but only from the point at which that is taken."
         )
-        return "note", text + public * bool(gradient and gradient.secret == "gradient")
+        return "note", text + public if gradient and gradient.secret == "gradient" else text
     scored = sorted((e for e in best if e.m_nmi is not None), key=lambda e: e.secret != "data")
     if not scored:
         return "warning", f"has no figure, which is not a figure of zero: {best[0].reason}."
@@ -98,9 +99,8 @@ def _searched(report: Report, entry: Leakage) -> str:
     if entry.detectable_bits is None:
         return ""
     left_out = [*entry.unexamined, "leaks that need several values combined in a nonlinear way"]
-    left_out += ["a coalition's own data"] * (
-        report.source == "log" and entry.adversary == "coalition"
-    )
+    if report.source == "log" and entry.adversary == "coalition":
+        left_out.append("a coalition's own data")
     return (
         f" On {entry.trials:,} trials they would find a leak of about "
         f"{number(entry.detectable_bits, 2)} bits in one value nine times in ten. Not examined: "
@@ -112,14 +112,14 @@ def _of_rank(threat: Threat) -> str | None:
     if not (threat.solvable and (agents := threat.solvable.agents)):
         return None
     everyone = len(agents) == threat.solvable.honest > 1
-    whose = f"agent{'s' * (len(agents) > 1)} {listed(list(agents))}"
+    whose = f"{plural('agent', len(agents))} {listed(list(agents))}"
     every = "both" if len(agents) == 2 else f"all {len(agents)}"
-    whose = f"{every} {'other ' * bool(threat.members)}agents" if everyone else whose
-    given = ", if it knows the costs' curvature" * threat.solvable.needs_curvature
+    if everyone:
+        whose = f"{every} other agents" if threat.members else f"{every} agents"
+    given = ", if it knows the costs' curvature" if threat.solvable.needs_curvature else ""
     text = f"for the data of {whose} by iteration {max(agents.values())}{given}."
-    text += (
-        " The equations are not linear, and may leave a few solutions." * threat.solvable.nonlinear
-    )
+    if threat.solvable.nonlinear:
+        text += " The equations are not linear, and may leave a few solutions."
     if threat.solvable.ignores_rounding:
         return f"can solve, apart from rounding, {text}"
     return f"can solve {'' if threat.solvable.nonlinear else 'exactly '}{text}"

@@ -24,7 +24,7 @@ def _of_worst(found: EpsilonMap) -> Found:
     at = f" at dp_delta = {number(found.dp_delta)}" if found.dp_delta else ""
     losses = [loss for row in found.epsilon for loss in row if loss is not None]
     tied = sum(loss >= largest * (1 - 1e-4) for loss in losses)
-    also = f" {tied:,} of the {len(losses):,} pairs reach that figure." * (tied > 1)
+    also = f" {tied:,} of the {len(losses):,} pairs reach that figure." if tied > 1 else ""
     yield (
         "note",
         f"Among single agents, agent {worst.members[0]} learns most, of agent {worst.target}: "

@@ -3,7 +3,7 @@
 from pathlib import PurePath
 
 from reports.results import Report
-from reports.wording import listed
+from reports.wording import listed, plural
 
 
 def what_was_read(report: Report) -> list[str]:
@@ -16,7 +16,7 @@ def what_was_read(report: Report) -> list[str]:
         )
     lines += network.notes
     if data and data.file:
-        count = f"{len(data.features):,} feature{'s' * (len(data.features) != 1)}"
+        count = f"{len(data.features):,} {plural('feature', len(data.features))}"
         lines.append(
             f"Read {data.file}: {sum(data.rows):,} rows among {len(data.rows):,} agents, with "
             f"{count} ({listed(data.features)})."

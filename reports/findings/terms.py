@@ -1,7 +1,7 @@
 """The adjacency, the observer and the length of a run, in words."""
 
 from reports.results import Report, Terms
-from reports.wording import listed, number
+from reports.wording import listed, number, plural
 
 ADJACENCY_WORDS = {
     "gradient-l1": "one agent's gradient changes by at most δ in L1",
@@ -42,11 +42,12 @@ def terms_sentence(report: Report) -> str:
         terms = result.terms or usual
         words = (
             f"against {terms.against}, over {terms.iterations:,} "
-            f"iteration{'s' * (terms.iterations > 1)}, when "
+            f"{plural('iteration', terms.iterations)}, when "
             f"{change_in_words(report, terms.adjacency)} ({terms.adjacency})"
         )
         groups.setdefault(words, []).append(result.label)
     parts = [
-        f"for {listed(rows, 4)} " * (len(groups) > 1) + words for words, rows in groups.items()
+        (f"for {listed(rows, 4)} " if len(groups) > 1 else "") + words
+        for words, rows in groups.items()
     ]
     return f"Privacy loss is defined {'; and '.join(parts)}."

@@ -17,12 +17,16 @@ def claims_table(report: Report, only_claims: bool = False) -> Table:
         for result in report.results
         if result.claims_something or not only_claims
     ]
-    headings = ["Mechanism"] + ["Claimed ε", "Replay", "Attack", "Verdict"] * with_epsilon
-    headings += ["Sensitivity bound", "Largest Δ(k) / bound"] * with_bound
-    caption = (
-        "Replay is the privacy loss of the worst trace found. Attack is a lower bound at "
-        f"{percent(report.confidence)} confidence. The true ε is at least as large as both. "
-    ) * with_epsilon + "Δ(k) is how far one agent's cost can move iteration k, in L1." * with_bound
+    headings, caption = ["Mechanism"], ""
+    if with_epsilon:
+        headings += ["Claimed ε", "Replay", "Attack", "Verdict"]
+        caption += (
+            "Replay is the privacy loss of the worst trace found. Attack is a lower bound at "
+            f"{percent(report.confidence)} confidence. The true ε is at least as large as both. "
+        )
+    if with_bound:
+        headings += ["Sensitivity bound", "Largest Δ(k) / bound"]
+        caption += "Δ(k) is how far one agent's cost can move iteration k, in L1."
     return Table("claims", "The claims", caption.strip(), headings, rows)
 
 
@@ -32,7 +36,8 @@ def _epsilon_cells(report: Report, result: Result) -> list[Cell]:
         return [Cell("–")] * 3 + [plain("verdict", "diverged")]
     at = [f"dp_delta = {number(check.dp_delta)}"] if check.dp_delta else []
     most = [f"of at most {number(d.most, 2)}"] if (d := check.attack_details) else []
-    most += [f"estimate {number(check.estimate)}"] * bool(check.estimate)
+    if check.estimate:
+        most.append(f"estimate {number(check.estimate)}")
     most += [f"last bits {number(low.bound)}"] if (low := check.floating_point) else []
     growing = ["still growing"] if check.replay_details.still_growing and check.replay else []
     claimed = "none" if check.claimed is None else number(check.claimed, 6)
@@ -46,7 +51,7 @@ def _epsilon_cells(report: Report, result: Result) -> list[Cell]:
         Cell(number(check.attack), most, {"attack": check.attack}),
         Cell(
             check.verdict,
-            [observed_by(report, check)] * (check.claimed is not None),
+            [observed_by(report, check)] if check.claimed is not None else [],
             {"verdict": check.verdict, "observer": check.observer},
             check.verdict in ("refuted", "undecided"),
         ),

@@ -45,7 +45,9 @@ def m_nmi_text(result: Result, entry: Leakage) -> str:
     """An M-NMI, or why there is none."""
     if entry.m_nmi is None:
         return "diverged" if result.diverged else "unknown"
-    return f"{'≥ ' * (entry.at_least and entry.m_nmi < 0.995)}{share(entry.m_nmi)}"
+    return (
+        f"≥ {share(entry.m_nmi)}" if entry.at_least and entry.m_nmi < 0.995 else share(entry.m_nmi)
+    )
 
 
 def fit_in_words(result: Result) -> list[str]:

@@ -57,7 +57,7 @@ def _nominal(result: Result) -> Cell:
     values: dict[str, Value] = {"claimed_epsilon": claimed}
     details = []
     if conditions:
-        details = [f"δ = {number(conditions.delta)}"] + ["clipped"] * conditions.clipped
+        details = [f"δ = {number(conditions.delta)}"] + (["clipped"] if conditions.clipped else [])
         values |= {"delta": conditions.delta, "clipped": "yes" if conditions.clipped else "no"}
         values["network"] = conditions.network
     return Cell("no claim" if claimed is None else number(claimed), details, values)
@@ -71,7 +71,8 @@ def _real(result: Result) -> list[Cell]:
         details = [f"gradient moved by {number(change.difference)}"]
         if change.observed is not None:
             details.append(f"shown: {number(change.observed)}")
-        details += ["still growing"] * change.still_growing
+        if change.still_growing:
+            details.append("still growing")
         cells.append(Cell(number(change.implied), details, values, alarming=result.nominal))
     return [*cells, Cell("–"), Cell("–")][:2]
 
@@ -82,7 +83,7 @@ def inversion_table(report: Report) -> Table:
     for result in report.results:
         for found in result.inversions or ():
             level = noise_level(found.noise_factor, result.claimed_epsilon)
-            blind = [f"without the messages: {number(found.blind)} dB"] * bool(found.images)
+            blind = [f"without the messages: {number(found.blind)} dB"] if found.images else []
             counts: dict[str, Value] = {"identified": found.identified, "images": len(found.images)}
             rows.append(
                 [

@@ -7,7 +7,7 @@ from reports.findings.leaks import leaked
 from reports.results import Epsilon, ObservedLoss, Report, Result, Threat
 from reports.tables.content import Cell, Table, fit_in_words, fit_values, m_nmi_text, plain
 from reports.tables.verdicts import verdict_of
-from reports.wording import accuracy, against, duration, listed, number
+from reports.wording import accuracy, against, duration, listed, number, plural
 
 _SOLVES = "can solve for the data"
 
@@ -39,7 +39,8 @@ def matrix_table(report: Report) -> Table:
         caption += " Solving for the data can need the costs' curvature."
     if any(result.convergence for result in results):
         caption += " The residual is the squared distance from the optimum."
-    caption += " Cost is for one iteration." * ("Cost" in more)
+    if "Cost" in more:
+        caption += " Cost is for one iteration."
     headings = [name[0].upper() + name[1:] for name in columns]
     return Table("matrix", "Who learns what", caption, ["Mechanism", *headings, *more], rows)
 
@@ -59,7 +60,7 @@ def _leaks(report: Report, result: Result) -> dict[str, Cell]:
         cells[name] = cell = _leak(report, result, threat, name)
         if name != threat.label and threat.members:
             cell.details.append(
-                f"agent{'s' * (len(threat.members) > 1)} {listed(threat.members, 3)}"
+                f"{plural('agent', len(threat.members))} {listed(threat.members, 3)}"
             )
     return cells
 
@@ -76,14 +77,14 @@ def _leak(report: Report, result: Result, threat: Threat, name: str) -> Cell:
             if entry
             else "–"
         )
-        return Cell(text, [_SOLVES] * solves, {name: None}, shade=1.0 if solves else None)
+        return Cell(text, [_SOLVES] if solves else [], {name: None}, shade=1.0 if solves else None)
     worst = max([entry, *found], key=lambda each: each.m_nmi or 0.0)
     details = [] if worst is entry else [f"{worst.secret}: {m_nmi_text(result, worst)}"]
     if not found:
         details.append("no leak of data found" if entry.detected else "within chance")
     if solves and (worst.m_nmi or 0.0) < 0.97:
         details.append(_SOLVES)
-    shade = 1.0 if solves else min(worst.m_nmi or 0.0, 1.0) * bool(found)
+    shade = 1.0 if solves else min(worst.m_nmi or 0.0, 1.0) if found else 0.0
     return Cell(m_nmi_text(result, entry), details, {name: entry.m_nmi}, shade=shade)
 
 
@@ -94,8 +95,8 @@ def _losses(result: Result) -> dict[str, Cell]:
     )
     for loss in losses:
         shade = None if loss.replay is None else math.tanh(min(loss.replay, 100) / 4)
-        details = ["may be more"] * bool(loss.doubts and loss.replay is not None)
-        text = "ε = " * (loss.replay is not None) + number(loss.replay, 4)
+        details = ["may be more"] if loss.doubts and loss.replay is not None else []
+        text = ("ε = " if loss.replay is not None else "") + number(loss.replay, 4)
         cell = Cell(text, details, {loss.observer: loss.replay}, shade=shade)
         cells.setdefault(loss.observer, cell)
     return cells
@@ -125,6 +126,6 @@ def _accuracy(result: Result) -> Cell:
 
 def _cost(result: Result) -> Cell:
     if (cost := result.cost) is None:
-        return Cell("–", ["ideal primitive"] * result.ideal_primitive)
+        return Cell("–", ["ideal primitive"] if result.ideal_primitive else [])
     values = {"seconds_per_iteration": cost.seconds, "bytes_per_iteration": cost.bytes}
     return Cell(duration(cost.seconds), [f"{cost.bytes:,.0f} bytes"], {**values})

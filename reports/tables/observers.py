@@ -23,7 +23,9 @@ def by_distance(graph: Graph, found: EpsilonMap) -> dict[int, list[tuple[float, 
 
 
 def _figure(column: str, loss: float | None, doubted: bool = False) -> Cell:
-    return Cell(number(loss, 4), ["may be higher"] * (doubted and loss is not None), {column: loss})
+    return Cell(
+        number(loss, 4), ["may be higher"] if doubted and loss is not None else [], {column: loss}
+    )
 
 
 def observer_table(report: Report) -> Table:

@@ -37,10 +37,13 @@ def privacy_table(report: Report) -> Table:
     headings = [f"{kind.capitalize()}, {attack}" for kind in kinds for attack in attacks]
     if not wide:
         headings = ["Adversary", *(attack.capitalize() for attack in attacks)]
-    captions = [
-        f"M-NMI of agent {report.network.target}'s {secret}, from {report.trials:,} trials of "
-        f"{report.iterations:,} iterations: 0 is no leak, and 1 is all that this sample can show."
-    ] * bool(entries)
+    captions = []
+    if entries:
+        captions.append(
+            f"M-NMI of agent {report.network.target}'s {secret}, from {report.trials:,} trials of "
+            f"{report.iterations:,} iterations: 0 is no leak, and 1 is all that this sample can "
+            "show."
+        )
     if performs:
         headings += ["Accuracy (residual)", "Topological assumption", "Cost"]
         captions.append(
@@ -68,11 +71,10 @@ def _strongest(prefix: str, result: Result, threat: Threat | None, secret: Secre
         return Cell("hears nothing", [], values)
     details = []
     if entry.detected:
-        details = [
-            f"{entry.attack} attack" if entry.attack == "paper" else entry.attack,
-            f"{'≥ ' * entry.at_least}{number(entry.bits, 3)} bits"
-            + " in all" * (entry.bound in ("coordinates", "covariance")),
-        ]
+        bits = f"{'≥ ' if entry.at_least else ''}{number(entry.bits, 3)} bits"
+        if entry.bound in ("coordinates", "covariance"):
+            bits += " in all"
+        details = [f"{entry.attack} attack" if entry.attack == "paper" else entry.attack, bits]
         details += [f"M-NMI of {entry.about}"] if entry.about else []
         if threat.hears == "nothing of the cost" and not leaked(result, threat):
             details.append("from the public point alone")
@@ -124,7 +126,7 @@ def _performance(result: Result) -> list[Cell]:
         plain("topological_assumption", _assumption(result)),
     ]
     if cost is None:
-        return [*cells, Cell("–", ["ideal primitive"] * result.ideal_primitive)]
+        return [*cells, Cell("–", ["ideal primitive"] if result.ideal_primitive else [])]
     details = [f"{cost.bytes:,.0f} bytes", *cost.ciphers]
     details += [f"{cost.key_bits}-bit keys"] if cost.key_bits else []
     if published and published.efficiency:

@@ -27,11 +27,11 @@ def _cells(found: Solvable) -> list[Cell]:
     names, last = list(found.agents), max(found.agents.values(), default=None)
     counts: dict[str, Value] = {"solved": len(names), "honest": found.honest}
     counts["agents"] = ", ".join(names)
-    examined = [f"{found.iterations:,} examined"] * (len(names) < found.honest)
+    examined = [f"{found.iterations:,} examined"] if len(names) < found.honest else []
     return [
         Cell(
             f"{len(names)} of {found.honest}",
-            [listed(names, 6)] * bool(names),
+            [listed(names, 6)] if names else [],
             counts,
             bool(names),
         ),

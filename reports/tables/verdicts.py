@@ -55,13 +55,16 @@ def _diverged(result: Result) -> list[Cell]:
 def _of_epsilon(report: Report, check: Epsilon) -> list[Cell]:
     own, symbol = check.currency or check, SYMBOLS[check.currency.name] if check.currency else "ε"
     claimed = "none" if check.claimed is None else claim_in_words(check).partition(" = ")[2]
-    details = [f"attack: at least {number(check.attack)}"] * bool(check.attack)
-    details += [f"estimate: {number(check.estimate)}"] * bool(check.estimate)
+    details = [f"attack: at least {number(check.attack)}"] if check.attack else []
+    if check.estimate:
+        details.append(f"estimate: {number(check.estimate)}")
     details += [f"last bits: {number(low.bound)}"] if (low := check.floating_point) else []
     growing = bool(check.replay_details.still_growing and check.replay)
     values = {"measured": own.replay, "attack": check.attack}
     measured = Cell(
-        against(own.replay, own.claimed), details + ["still growing"] * growing, {**values}
+        against(own.replay, own.claimed),
+        details + (["still growing"] if growing else []),
+        {**values},
     )
     whom = observed_by(report, check).removeprefix("against ")
     claim = Cell(claimed, [], {"claimed": own.claimed, "dp_delta": check.dp_delta})

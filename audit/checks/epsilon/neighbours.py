@@ -33,15 +33,17 @@ def neighbours(experiment: Experiment, pending: PendingVerdict) -> list[list[_De
     names = [name for name in _weaker(terms.adjacency, pending) if name != terms.adjacency]
     weaker = [(name, terms.iterations) for name in dict.fromkeys(names)]
     other = own not in [(terms.adjacency, terms.iterations), *weaker]
-    return [tries for tries in (weaker, [own] * other) if tries]
+    return [tries for tries in (weaker, [own] if other else []) if tries]
 
 
 def _weaker(name: str, pending: PendingVerdict) -> Iterator[str]:
     adjacency, reads_records = ADJACENCIES[name], pending.diagnostics.rate is not None
     yield from _WEAKER.get(name, ())
     if adjacency.secret != "start" and pending.nonlinear:
-        yield from ["add-remove-agent"] * (not (adjacency.of_records and reads_records))
-        yield from _OF_RECORDS * (reads_records and not adjacency.of_records)
+        if not (adjacency.of_records and reads_records):
+            yield "add-remove-agent"
+        if reads_records and not adjacency.of_records:
+            yield from _OF_RECORDS
     if not (adjacency.bounded or pending.nonlinear):
         yield from ("gradient-l2", "gradient-l1")
 

@@ -130,7 +130,8 @@ def _is_header(name: str, rows: Rows, options: NetworkOptions, notes: list[str])
     words = [place for place, cell in enumerate(top) if not is_numeric([cell])]
     over_numbers = any(is_numeric(row[p] if p < len(row) else "" for row in body) for p in words)
     if not top[0] or len(top) > len(body[0]) or (over_numbers and not set(top[:2]) & agents):
-        notes += [f"Row {n}, {shown}, was taken for a header."] * bool(top[0])
+        if top[0]:
+            notes.append(f"Row {n}, {shown}, was taken for a header.")
         return True
     if not set(top) & agents and not options.largest_part:
         raise InputError(
@@ -189,7 +190,8 @@ def _columns(
                 f"{name}: its header, {','.join(top[:8])}, does not say which columns are the ends "
                 f"of a link. {_CHOOSE.format(*top[-2:])}"
             )
-        notes += [f"The links join {top[fitting[0]]} and {top[fitting[1]]}."] * (len(top) > 2)
+        if len(top) > 2:
+            notes.append(f"The links join {top[fitting[0]]} and {top[fitting[1]]}.")
         ends = fitting[0], fitting[1]
     elif top:
         ends = named_ends(top) or (0, 1)

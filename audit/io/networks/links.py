@@ -105,10 +105,10 @@ def network_of(links: Links, name: str, largest_part: bool) -> Network:
                 f"agent {labels[int(np.argmax(kept))]} to agent {left[0]}. To keep the largest "
                 f"part, which has {kept.sum():,} of the {len(labels):,} agents, pass --largest-part"
             )
-        inside = kept[ends[:, 0]]
+        inside, more = kept[ends[:, 0]], ", ..." if len(left) > 8 else ""
         notes.append(
             f"Only the largest of its {parts:,} parts was kept. That dropped {len(left):,} of the "
-            f"agents ({', '.join(left[:8])}{', ...' * (len(left) > 8)}) and {(~inside).sum():,} of "
+            f"agents ({', '.join(left[:8])}{more}) and {(~inside).sum():,} of "
             "the links."
         )
         labels = [label for label, own in zip(labels, kept, strict=True) if own]

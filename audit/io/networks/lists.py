@@ -77,7 +77,8 @@ def graphviz(name: str, text: str) -> Any:
         named = words[place - 1].lower() in _TITLED and words[place + 1 : place + 2] == ["{"]
         setting = "=" in words[max(place - 1, 0) : place + 2] or word.lower() in _KEYWORDS
         if joined or not (named or setting or group[0] in (*joins, "{", "}", ";")):
-            chains += [[]] * (not joined)
+            if not joined:
+                chains.append([])
             chains[-1] = [*chains[-1], [own.strip('"').replace('\\"', '"') for own in group]]
         place += 1
     links = (link for chain in chains for pair in pairwise(chain) for link in product(*pair))

@@ -71,4 +71,4 @@ def _require_assumption(name: str, weights: Any, labels: Sequence[str]) -> list[
             f"{sums[i]:g}. For Metropolis weights, give an edge list or a matrix of 0 and 1"
         )
     note = f"W's rows were off 1 by up to {excess.max():.1g}; its diagonal was adjusted."
-    return [note] * bool(excess.max() > 1e-9)
+    return [note] if excess.max() > 1e-9 else []

@@ -119,7 +119,8 @@ def _from_arrays(name: str, arrays: Mapping[str, Any], options: NetworkOptions) 
     square = {key: a for key, a in fitting.items() if a.shape[0] == a.shape[1]}
     key = _chosen(name, arrays if options.sheet or len(arrays) == 1 else square or fitting, options)
     links = _from_array(name, arrays[key], options)
-    links.notes[:0] = [f"Of its {len(arrays)} arrays, only {key} was read."] * (len(arrays) > 1)
+    if len(arrays) > 1:
+        links.notes.insert(0, f"Of its {len(arrays)} arrays, only {key} was read.")
     return links
 
 

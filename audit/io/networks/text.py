@@ -75,7 +75,8 @@ def _rows(name: str, text: str) -> tuple[Rows, list[str], str]:
     lines, weights, comments = text.split("\n"), {}, []
     for place, line in enumerate(lines):
         if re.match(r"\s*([#%]|//|sep=)", line):
-            comments += [line] * (not any(lines[:place]) if place < 50 else 0)
+            if place < 50 and not any(lines[:place]):
+                comments.append(line)
             line = ""
         elif "#" in line and '"' not in line:
             line = re.sub(r"\s+#(\s.*|[^\d,;\t][^,;\t]*)?$", "", line)

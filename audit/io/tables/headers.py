@@ -60,7 +60,7 @@ def find_header(name: str, rows: Sequence[Sequence[str]], options: TableOptions)
             header, is_header = Header(cells, first, []), True
             above.pop()
     if not is_header:
-        doubt = " If its first row is one, pass --header." * (options.header is None)
+        doubt = " If its first row is one, pass --header." if options.header is None else ""
         note = f"{name} has no header, so its columns are numbered from 1.{doubt}"
         header = Header(numbers_for(len(top)), first, [note], True)
     elif options.header is None and _counts_columns(top):

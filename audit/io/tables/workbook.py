@@ -60,7 +60,8 @@ def choose_sheet(content: Content, named: str | None, option: str) -> tuple[str,
     if not starts:
         raise InputError(f"{content.name} is empty")
     chosen = (wide or used or list(starts))[0]
-    return chosen, [f"{content.short_name}: only the sheet {chosen!r} was read."] * (len(used) > 1)
+    note = f"{content.short_name}: only the sheet {chosen!r} was read."
+    return chosen, [note] if len(used) > 1 else []
 
 
 def sheet_rows(content: Content, sheet: str) -> Iterator[list[str]]:

@@ -36,8 +36,10 @@ def combination(replayer: Replayer, iteration: int, entry: tuple[int, int, int])
     for number in others[np.argsort(-sizes[others].round(12), kind="stable")][:_MOST_TERMS]:
         (block, other, axis), size = located(int(number)), f"{abs(weights[number]):.3g}"
         words += ", plus " if weights[number] > 0 else ", minus "
-        words += f"{size} times " * (size != "1")
-        words += f"entry {axis + 1} of " * (axis != coordinate)
+        if size != "1":
+            words += f"{size} times "
+        if axis != coordinate:
+            words += f"entry {axis + 1} of "
         words += f"{'that' if other == name else other} at iteration {block.iteration}"
     if (more := len(others) - _MOST_TERMS) > 0:
         words += f", and {more:,} smaller {'terms' if more > 1 else 'term'}"

@@ -39,7 +39,9 @@ def why_unbounded(search: Search, ledger: Ledger) -> str | None:
         why = f"{where_sent(search, bare)} depends on {_whose(search)} cost and has no noise"
         if site := search.diagnostics.fixed_seed:
             why += f" that is secret, since the seed at {site} is a constant"
-        return why + " that the coalition does not know" * bool(search.replayer.adversary.members)
+        if search.replayer.adversary.members:
+            why += " that the coalition does not know"
+        return why
     if rescaled := mismatches.get("rescaled"):
         where = where_sent(search, rescaled)
         return f"the noise scale of {where} depends on its cost, and the tails show it"

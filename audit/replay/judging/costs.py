@@ -92,7 +92,7 @@ def over_costs(plain: Replayer, search: Search, question: Question) -> Judgement
 def _costs(pair: Pair) -> object:
     """Quadratic costs that have the same key have the same curvature."""
     curvature = 1.0 if pair.base.gradient is None else pair.base.curvature or 0.0
-    return curvature, pair.base.instance * bool(curvature)
+    return curvature, pair.base.instance if curvature else 0
 
 
 def _kind(search: Search, pair: Pair) -> object:
@@ -135,7 +135,7 @@ def _on_own_model(plain: Replayer, search: Search, question: Question, pair: Pai
         return None
     own = replace(own, diagnostics=search.diagnostics, roundoff=search.replayer.roundoff)
     kin = [r.pair for r in search.replayed if _costs(r.pair) == _costs(pair)]
-    kin = [other for other in kin if other.change != "wave"]
+    kin = [other for other in kin if other.change.kind != "wave"]
     examples = {_kind(search, other): other for other in [*kin, pair]}
     good = dict(zip(examples, fits(own, list(examples.values())), strict=True))
     if not good[_kind(search, pair)]:

@@ -48,7 +48,7 @@ def losses_by_target(plain: Replayer, dp_delta: float) -> TargetLosses:
         return TargetLosses(losses, [Doubt(cause="own-draws", detail=hidden)])
     lines = [
         *np.eye(min(dimension, _MOST_AXES), dimension),
-        *[np.ones(dimension)] * (dimension > _MOST_AXES),
+        *([np.ones(dimension)] if dimension > _MOST_AXES else []),
     ]
     pairs = [widest_pair(replayer, int(agent), line) for agent in targets for line in lines]
     figures = []

@@ -35,7 +35,8 @@ def sampled_event(replayer: Replayer, pair: Pair) -> tuple[Sampled, bool]:
         entries = setting.network.size * setting.problem.dimension * count
         fits = entries * count * setting.record_count <= _MOST_WORK
         fits = fits and entries * count <= setting.network.size * _MOST_SHIFTS
-        for period in sorted({min(2 * at_once + 2, count), *[count] * fits}):
+        short = min(2 * at_once + 2, count)
+        for period in [short, count] if fits and short < count else [short]:
             if found := _with_period(replayer, pair, calls, period):
                 return found
     raise UnmodelledError("batches-interact")

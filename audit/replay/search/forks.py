@@ -23,7 +23,7 @@ def find_fork(replayer: Replayer, largest: float) -> tuple[Mismatch | None, Pair
     line = stream(replayer.seed, "forks").uniform(0.5, 1, setting.problem.dimension)
     near = -1e-3 * setting.delta * line
     turned = line * (-1.0) ** np.arange(len(line))
-    ends = [largest * line, -largest * line] + [largest * turned] * (len(line) > 1)
+    ends = [largest * line, -largest * line] + ([largest * turned] if len(line) > 1 else [])
     if _always_alike(replayer, [near, *ends]):
         return None, None
     for far in ends:

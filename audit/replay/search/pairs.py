@@ -128,7 +128,9 @@ def widest_pair(replayer: Replayer, agent: int, line: Array, size: float = LARGE
     if replayer.adjacency.bounded:
         return across_zero(replayer, agent, line)
     after = size * replayer.adjacency.unit(line)
-    return unbounded_pair(replayer, agent, -after * (not replayer.adjacency.removes), after)
+    return unbounded_pair(
+        replayer, agent, 0 * after if replayer.adjacency.removes else -after, after
+    )
 
 
 def gradients_of(replayer: Replayer, pair: Pair) -> Array:

@@ -75,7 +75,7 @@ class UnboundedSearch(Search):
             best, idle = (pairs[int(np.argmax(strengths))], 0) if better else (best, idle + 1)
             if idle == _PATIENCE:
                 break
-        return [best] * (best is not start.pair)
+        return [best] if best is not start.pair else []
 
 
 def _moved(ends: Array, step: float, rng: np.random.Generator) -> Array:

@@ -59,7 +59,8 @@ def export_log(simulation: Simulation, out: Path, suffix: str) -> list[Path]:
             repeats = Counter[str]()
             for message in (m for m in step.messages if m.readers == "anyone"):
                 repeats[message.name] += 1
-                name = message.name + f"#{repeats[message.name]}" * (repeats[message.name] > 1)
+                count = repeats[message.name]
+                name = f"{message.name}#{count}" if count > 1 else message.name
                 values, ends = (
                     message.values,
                     {"sender": labels, "receiver": np.full(len(labels), "")},

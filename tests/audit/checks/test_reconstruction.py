@@ -1,6 +1,6 @@
 """The rank test, against answers from algebra."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import networkx as nx
@@ -203,3 +203,46 @@ class SquaresLater(Mechanism):
 def test_a_wide_problem_keeps_what_was_solved_before_the_first_product(setting):
     (found,) = rank_test(SquaresLater(), setting(dimension=100), EAVESDROPPER, 10)
     assert (found.agents, found.iterations, found.nonlinear) == ({"1": 1}, 1, False)
+
+
+@dataclass(frozen=True)
+class SendsItsRecords(Mechanism):
+    rate: float = 1.0
+    only: int | None = None
+
+    def iterate(self, run):
+        while True:
+            records = run.record_gradients(0 * run.start, self.rate)
+            run.broadcast("g", records[:, :, : self.only].sum(axis=2))
+            yield run.start
+
+
+def test_the_gradients_of_records_add_up_to_the_data(setting):
+    where = replace(setting(), records=3)
+    assert solved(SendsItsRecords(), where) == {"1": 1, "2": 1, "3": 1}
+    assert solved(SendsItsRecords(only=2), where) == {}
+    assert "sampled in secret" in rank_test(SendsItsRecords(0.5), where, EAVESDROPPER, 5)
+
+
+@dataclass(frozen=True)
+class NeedsFloatsLater(Mechanism):
+    """Agent 1 tells agent 2 its gradient. Then comes a step that only floats can take."""
+
+    def iterate(self, run):
+        network, gradient = run.network, run.gradient(0 * run.start)
+        told = (network.senders == 0) & (network.receivers == 1)
+        run.send("g", gradient[:, network.senders], secure=True, links=told)
+        yield run.start
+        while True:
+            yield {np.dtype(float): run.start}[gradient.dtype]
+
+
+def test_a_test_that_breaks_off_names_the_line_and_never_shows_nothing_found():
+    adversaries = [{"kind": "coalition", "members": [member]} for member in (2, 3)]
+    settings = {"trials": 50, "iterations": 4, "attacks": ["screen"], "checks": ["leakage"]}
+    report = audit.compare(NeedsFloatsLater(), adversaries=adversaries, **settings)
+    told, other = report.results[0].threats
+    assert (told.solvable.agents, other.solvable) == ({"1": 1}, None)
+    assert told.unsolved == other.unsolved
+    assert "test_reconstruction.py, line" in other.unsolved
+    assert "KeyError" in other.unsolved

@@ -14,6 +14,7 @@ from cases.descent import Descent
 from mechanisms import Claim
 from reports.findings.doubts import remedy, why
 from reports.results import Doubt, DoubtCause
+from reports.results.claims import FormerCause
 
 SMALL = {"iterations": 10, "trials": 50}
 
@@ -52,7 +53,7 @@ def test_the_assertion_fails_unless_undecided_is_allowed():
         audit.assert_not_refuted(claims.Timestamped(), allow_undecided=True, **SMALL)
 
 
-@pytest.mark.parametrize("cause", get_args(DoubtCause))
+@pytest.mark.parametrize("cause", [*get_args(DoubtCause), *get_args(FormerCause)])
 def test_every_doubt_has_a_reason_and_a_remedy_and_keeps_a_users_text(cause):
     doubt = Doubt(cause=cause, detail="{x}.", figure=2.0)
     for sentence in (why(doubt), remedy(doubt)):

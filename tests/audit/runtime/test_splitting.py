@@ -1,4 +1,5 @@
 import math
+import shutil
 import subprocess
 import sys
 import tracemalloc
@@ -133,3 +134,20 @@ def test_help_and_mistakes_import_nothing_heavy(line):
 def test_kernels_compile_where_no_cache_can_be_kept():
     exec("def double(x):\n    return 2 * x", scope := {})  # it has no folder to be cached in
     assert compiling.kernel(scope["double"])(2) == 4
+
+
+@pytest.mark.slow
+def test_a_kernel_is_compiled_again_when_a_file_that_it_inlines_changes(tmp_path):
+    folder = tmp_path / "kernels"
+    folder.mkdir()
+    shutil.copy(compiling.__file__, folder)
+    own = "@kernel\ndef twice():\n    return 2 * number()\n"
+    imports = "from kernels.compiling import inlined, kernel\n"
+    (folder / "own.py").write_text(f"{imports}from kernels.lanes import number\n{own}")
+
+    def result(number):
+        (folder / "lanes.py").write_text(f"{imports}@inlined\ndef number():\n    return {number}\n")
+        command = [sys.executable, "-B", "-c", "from kernels.own import twice; print(twice())"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout.split()
+
+    assert (result(1), result(2)) == ([b"2"], [b"4"])

@@ -1,0 +1,142 @@
+"""Each kind of event has the loss that its densities give, however far out that lies."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse, stats
+
+from audit.loss.evaluating import loss_of
+from audit.loss.events import Composition, SharedShift, Shifts, moved
+from audit.loss.linear import LinearNoise
+from audit.loss.whitening import whiten
+from cases.generated import gaussian_epsilon
+
+
+def by_quadrature(log_p, log_q, dp_delta, reach=60):
+    """The ε of two densities on the line, in the worse direction."""
+    x, step = np.linspace(-reach, reach, 2_000_001, retstep=True)
+
+    def excess(epsilon, ours, theirs):
+        shown = ours - theirs > epsilon
+        return step * np.exp(ours[shown]) @ -np.expm1(epsilon + (theirs - ours)[shown]) - dp_delta
+
+    sides = log_p(x), log_q(x)
+    worse = [both for both in (sides, sides[::-1]) if excess(0, *both) > 0]
+    return max(optimize.brentq(excess, 0, 2000, both) for both in worse)
+
+
+def around(bound, truth, share=0.004):
+    return (1 - share) * truth < bound.lower <= truth * (1 + 1e-5) <= bound.upper * (1 + 2e-5) and (
+        bound.upper < (1 + share) * truth
+    )
+
+
+def shared(rows, laws, shift):
+    matrix = sparse.csr_array(np.array(rows, dtype=float))
+    noise = LinearNoise(matrix, whiten(matrix, 2.0**-53), np.array(laws), 2.0**-53)
+    return SharedShift(noise, np.array(shift, dtype=float))
+
+
+@pytest.mark.parametrize(
+    ("law", "shift", "ratio", "dp_delta"),
+    [
+        ("gaussian", 0, 1.5, 1e-9),
+        ("gaussian", 1, 0.4, 1e-6),
+        ("gaussian", 9, 1.05, 1e-9),
+        ("laplace", 0, 3, 1e-8),
+        ("logistic", 2, 0.4, 1e-7),
+    ],
+)
+def test_unequal_scales_are_decided_by_tails_far_under_the_rounding_of_one(
+    law, shift, ratio, dp_delta
+):
+    def log_density(x):
+        size = np.abs(x)
+        if law == "gaussian":
+            return stats.norm.logpdf(x)
+        return -size - (math.log(2) if law == "laplace" else 2 * np.log1p(np.exp(-size)))
+
+    truth = by_quadrature(
+        log_density, lambda x: log_density((x - shift) / ratio) - math.log(ratio), dp_delta, 120
+    )
+    assert truth > 20
+    assert around(loss_of(Composition([moved(law, shift, ratio)]), dp_delta), truth)
+
+
+@pytest.mark.parametrize(
+    ("shift", "scale", "dp_delta"), [(3.5, 0.1, 1e-9), (9, 0.05, 1e-5), (1, 1, 1e-3)]
+)
+def test_a_sum_of_gaussian_and_laplace_noise_has_the_loss_of_its_density(shift, scale, dp_delta):
+    def log_density(x):
+        sides = [s * x / scale + stats.norm.logcdf(-s * x - 1 / scale) for s in (1, -1)]
+        return np.logaddexp(*sides) + 0.5 / scale**2 - math.log(2 * scale)
+
+    truth = by_quadrature(log_density, lambda x: log_density(x - shift), dp_delta)
+    assert around(loss_of(shared([[1, scale]], ["gaussian", "laplace"], [shift]), dp_delta), truth)
+
+
+def test_a_sum_of_many_small_draws_is_nearly_gaussian():
+    scales = np.random.default_rng(0).uniform(0.5, 1.5, 2000)
+    event = shared([scales], ["laplace"] * 2000, [math.sqrt(2 * scales @ scales)])
+    # Its excess kurtosis is 3/n, which moves a tail at four deviations by well under 1%.
+    assert loss_of(event, 1e-5).lower == pytest.approx(gaussian_epsilon(1.0), rel=0.01)
+
+
+def test_bounded_noise_shows_nothing_unless_its_edge_is_likely_enough():
+    event = Shifts({"uniform": np.full(10, 2e-4)})  # one side alone reaches 10 × 10⁻⁴
+    assert (loss_of(event, 9e-4).lower, loss_of(event).lower) == (math.inf, math.inf)
+    assert loss_of(event, 1.1e-3).upper < 1e-6
+
+
+def test_a_dp_delta_under_the_rounding_of_the_grid_has_no_upper_bound():
+    assert loss_of(Composition([moved("gaussian", 0, 1.5)]), 1e-14).upper == math.inf
+
+
+@pytest.mark.parametrize(
+    ("rows", "laws", "shift", "truth"),
+    [
+        ([[1, 2]], ["laplace", "laplace"], [1], 0.5),
+        # A second value moves by less than the solver's tolerance, and has no Laplace draw.
+        ([[1, 1, 0], [0, 1, 1]], ["laplace", "gaussian", "gaussian"], [1, 1e-8], math.inf),
+        # Their difference moves by that little, and the Laplace draw cancels in it.
+        ([[1, 1, 0], [1, 0, 1]], ["laplace", "gaussian", "gaussian"], [1, 1 + 2e-8], math.inf),
+        # So small a shift needs a large change of a faint draw.
+        ([[1, 1, 0], [0, 1, 1e-8]], ["laplace", "gaussian", "laplace"], [1, 5e-8], 6),
+        ([[1, 1, 0], [0, 1, 1e-3]], ["logistic", "uniform", "laplace"], [2, 1e-9], 2 + 1e-6),
+    ],
+)
+def test_the_linear_programme_is_not_trusted_past_its_tolerance(rows, laws, shift, truth):
+    bound = loss_of(shared(rows, laws, shift))
+    assert (bound.lower, bound.upper) == pytest.approx((truth, truth), rel=1e-6)
+
+
+def test_a_weight_that_the_solver_takes_for_zero_gives_no_infinite_loss():
+    laws = ["laplace", "gaussian", "laplace"]
+    bound = loss_of(shared([[1, 1, 0], [0, 1, 1e-10]], laws, [1, 1e-3]))
+    assert 1e7 * (1 - 1e-6) < bound.lower <= 1e7 + 1 <= bound.upper
+
+
+@pytest.mark.parametrize("shift", [0.1, 1.0, 4.0])
+@pytest.mark.parametrize("dp_delta", [1e-2, 1e-6])
+def test_one_logistic_shift_has_its_closed_form_curve(shift, dp_delta):
+    """dp_delta(ε) = (1 − e^((ε − a)/2))² / (1 − e^(−a))."""
+    event = Shifts({"logistic": np.array([shift])})
+    truth = shift + 2 * math.log1p(-math.sqrt(dp_delta * -math.expm1(-shift)))
+    assert around(loss_of(event, dp_delta), truth)
+    assert loss_of(event).lower == loss_of(event).upper == shift
+
+
+def test_logistic_shifts_in_the_other_currencies():
+    """Its divergence is a·coth(a/2) − 2, and its best test errs at a rate of 1/(1 + e^(a/2))."""
+    event = Shifts({"logistic": np.array([1.0])})
+    assert around(loss_of(event, currency="rho"), 1 / math.tanh(0.5) - 2)
+    assert around(loss_of(event, currency="mu"), 2 * stats.norm.isf(1 / (1 + math.exp(0.5))))
+
+
+@pytest.mark.slow
+def test_many_logistic_shifts_of_many_sizes_compose_by_their_information():
+    shifts = np.random.default_rng(0).uniform(0, 0.03, 10_000)
+    truth = gaussian_epsilon(np.linalg.norm(shifts) / math.sqrt(3))
+    bound = loss_of(Shifts({"logistic": shifts}), 1e-5)
+    assert 0.985 * truth < bound.lower < truth < bound.upper < 1.02 * truth
