@@ -121,7 +121,7 @@ def _mu(shifts: Shifts) -> tuple[float, float]:
     _, near = best([*(min(1.3 * variation, 0.999) * np.geomspace(0.2, 1, 24)), 1e-3, 1e-5, 1e-8])
     mu, _ = best([*np.minimum(near * np.geomspace(1 / 1.07, 1.07, 15), 0.999)])
     mu = max([mu, *shifts["gaussian"].tolist()])
-    return mu, mu * (1 + COMPOSED)
+    return mu, mu * (1 + 2 * COMPOSED)  # for the error of each point, and for those between
 
 
 def implied_by(epsilon: float, dp_delta: float, currency: Literal["mu", "rho"]) -> float:

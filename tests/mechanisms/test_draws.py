@@ -50,7 +50,7 @@ def test_a_law_agrees_with_its_own_density(law):
     ("draw", "law", "at_one"),
     [
         (lambda: AT_IMPORT.normal(2, scale=3), "gaussian", 5),
-        (lambda: np.random.RandomState().randn(), "gaussian", 1),
+        (lambda: np.random.randn(), "gaussian", 1),
         (lambda: laplace(loc=[1.0], scale=2)[0], "laplace", 3),
         (lambda: stats.logistic.rvs(1, 4), "logistic", 5),
         (lambda: AT_IMPORT.uniform(-1, 7), "uniform", 7),
