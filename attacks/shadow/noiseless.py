@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from mechanisms.draws.site import Rest, Site
 from mechanisms.noise import Parameters
 
@@ -14,7 +16,8 @@ _AROUND_ZERO = ("exponential", "gamma", "rayleigh", "t", "cauchy")
 def noiseless(site: Site, rest: Rest) -> Any:
     """Gives the centre of a continuous distribution. Discrete draws stay random."""
     if site.law:
-        centre = site.parameters.loc
+        if np.all(centre := site.parameters.loc):  # a shrunken draw would be rounded away
+            return site.at(np.zeros)
     elif site.sampler == "gumbel":
         centre = Parameters(*site.args, **site.kwargs).loc
     elif site.sampler.removeprefix("standard_") in _AROUND_ZERO:

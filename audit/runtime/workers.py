@@ -16,6 +16,8 @@ from threadpoolctl import threadpool_limits
 
 from audit.runtime.collecting import collect_less_often
 from audit.runtime.packing import Pieces, pack
+from mechanisms.draws import from_numpy
+from mechanisms.draws.patching import Patch
 from mechanisms.errors import DivergedError, InputError, WorkerError
 
 Call: TypeAlias = tuple[int, Callable[..., object], Sequence[object]]
@@ -174,10 +176,13 @@ def _torch_on_one_thread() -> Iterator[None]:
 
 
 def perform(tasks: Sequence[object], call: Call) -> list[bytes]:
-    """One thread for each unit, so that sums are taken in one order however many cores run."""
+    """One thread for each unit, so that sums are taken in one order however many cores run.
+
+    NumPy is patched once for the unit, which spares each iteration of each run from doing that.
+    """
     place, work, inputs = call
     try:
-        with threadpool_limits(1), _torch_on_one_thread():
+        with threadpool_limits(1), _torch_on_one_thread(), Patch(from_numpy.SAMPLERS, ()):
             outcome = work(tasks[place], *inputs)
     except DivergedError as error:
         outcome = error

@@ -43,7 +43,8 @@ class Patch:
     """While it is entered, calls of these samplers are sites. It can be entered many times.
 
     A sampler that was bound to a name beforehand, as by `from numpy.random import normal`, is found
-    among the globals of all modules, and among the references `held`.
+    among the globals of all modules, and among the references `held`. A patch that is made inside
+    another does only what that one has left, so it is quick to enter, and must not outlive it.
 
     Attributes:
         variables: The values of those globals and named references that could draw.
@@ -52,11 +53,14 @@ class Patch:
     def __init__(self, samplers: Sequence[Sampler], held: Iterable[Reference]) -> None:
         self._by_name = {(sampler.holder, sampler.name): sampler for sampler in samplers}
         self._by_identity = {id(sampler.original): sampler.wrapper for sampler in samplers}
-        holders = dict.fromkeys(sampler.holder for sampler in samplers)
-        self._classes = [ctypes.py_object(each) for each in holders if isinstance(each, type)]
         with _ONE_THREAD:
+            missing = [
+                each for each in samplers if getattr(each.holder, each.name) is not each.wrapper
+            ]
+            holders = dict.fromkeys(sampler.holder for sampler in missing)
+            self._classes = [ctypes.py_object(each) for each in holders if isinstance(each, type)]
             swaps = [
-                (_namespace(holder), {s.name: s.wrapper for s in samplers if s.holder is holder})
+                (_namespace(holder), {s.name: s.wrapper for s in missing if s.holder is holder})
                 for holder in holders
             ]
             held, self.variables = list(held), list[Any]()
@@ -76,15 +80,15 @@ class Patch:
             ]
 
     def _stand_in(self, value: object) -> Any:
-        if id(value) in self._by_identity or not isinstance(
-            value, MethodType | BuiltinFunctionType
-        ):
+        """None unless it is one of the samplers, or one of them bound to a generator."""
+        if isinstance(value, MethodType):
+            wrapper = self._by_identity.get(id(value.__func__))
+            return MethodType(wrapper, value.__self__) if wrapper else None
+        if id(value) in self._by_identity or not isinstance(value, BuiltinFunctionType):
             return self._by_identity.get(id(value))
-        kind, name = type(value.__self__), getattr(value, "__name__", "")
-        for base in kind.__mro__:
-            if (found := self._by_name.get((base, name))) and getattr(kind, name) is found.original:
-                return MethodType(found.wrapper, value.__self__)
-        return None
+        bases = type(value.__self__).__mro__
+        found = next(filter(None, (self._by_name.get((b, value.__name__)) for b in bases)), None)
+        return MethodType(found.wrapper, value.__self__) if found else None
 
     def __enter__(self) -> None:
         _ONE_THREAD.acquire()

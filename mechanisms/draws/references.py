@@ -20,8 +20,9 @@ _INSTALLED = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "plat
 _OURS = ("attacks", "audit", "mechanisms", "reports")
 _MOST_REFERENCES, _MOST_ITEMS = 20_000, 256
 _FUNCTIONS = {id(default_rng), id(os.urandom)}
+_barren: set[str] = set()
 _bound_in: dict[str, list[str]] = {}
-"""For each installed module, its globals that could draw. They do not change."""
+"""The installed modules that have no global which could draw, and those globals of the rest."""
 
 
 class Reference(NamedTuple):
@@ -46,16 +47,18 @@ def references(root: object, name: str = "") -> Iterator[Reference]:
 
 def module_globals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """Each loaded module's namespace, with those of its values that are generators or samplers."""
-    for title, module in list(sys.modules.items()):
-        names = _bound_in.get(title)
-        if names == [] or type(module) is not ModuleType:
+    for title in sys.modules.keys() - _barren:
+        module, names = sys.modules.get(title), _bound_in.get(title)
+        if type(module) is not ModuleType or title.split(".")[0] in ("torch", *_OURS):
+            _barren.add(title)
             continue
-        namespace, skipped = vars(module), title.split(".")[0] in ("torch", *_OURS)
+        namespace = vars(module)
         if names is None:
-            names = [] if skipped else [n for n, v in list(namespace.items()) if _may_draw(v)]
-            file = str(namespace.get("__file__") or _INSTALLED[0])
-            if skipped or (title != "__main__" and is_installed(file)):
+            names = [name for name, value in list(namespace.items()) if _may_draw(value)]
+            if title != "__main__" and is_installed(str(namespace.get("__file__") or "<frozen")):
                 _bound_in[title] = names
+                if not names:
+                    _barren.add(title)
         yield namespace, {name: namespace.get(name) for name in names}
 
 

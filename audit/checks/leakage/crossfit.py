@@ -38,8 +38,12 @@ def cross_fitted(features: Array, secret: Array) -> list[Array]:
 def _predicted(table: Array, secret: Array, fresh: Array) -> tuple[Array, Array]:
     from sklearn.linear_model import Ridge  # scikit-learn is slow to load
 
-    ridge = Ridge(_PENALTY, solver="svd").fit(table, secret)
-    fitted, linear = (ridge.predict(rows).reshape(len(rows), -1) for rows in (table, fresh))
+    # The triangle of a QR factorization has the same least squares, in far fewer rows.
+    centre, middle = table.mean(axis=0), secret.mean(axis=0)
+    triangle = np.linalg.qr(np.hstack([table - centre, secret - middle]), mode="r")
+    ridge = Ridge(_PENALTY, solver="svd", fit_intercept=False)
+    weights = ridge.fit(*np.hsplit(triangle, [len(centre)])).coef_.reshape(len(middle), -1).T
+    fitted, linear = ((rows - centre) @ weights + middle for rows in (table, fresh))
     better = linear.copy()
     for axis in range(min(secret.shape[1], _BOOSTED_COORDINATES)):
         left = secret[:, axis] - fitted[:, axis]
@@ -54,12 +58,6 @@ def _predicted(table: Array, secret: Array, fresh: Array) -> tuple[Array, Array]
 
 def _boosted(table: Array, wanted: Array, fresh: Array) -> Array:
     """The trees work in single precision, so they are given a target of size 1."""
-    import os
-
-    if os.environ.get("OWN_TREES"):
-        from audit.checks.leakage.boosting import boosted
-
-        return boosted(table, wanted, fresh)
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     trees = HistGradientBoostingRegressor(
