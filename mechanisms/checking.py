@@ -52,7 +52,9 @@ def checked(
 def checked_noise(name: str, noise: object, shape: tuple[int, ...], lost: Mask | None) -> Noise:
     """The noise, with a scale that is one number or has this shape."""
     if not isinstance(noise, Noise):
-        raise InputError(f"the noise of {name!r} must be Laplace(scale) or Gaussian(scale)")
+        raise InputError(
+            f"the noise of {name!r} must be Laplace(scale), Gaussian(scale) or Logistic(scale)"
+        )
     if type(noise.scale) is float and 0 <= noise.scale <= LARGEST:
         return noise
     scale = np.array(noise.scale, dtype=np.float64)

@@ -99,7 +99,8 @@ class Caller:
         """Measure the `work` of a call on this input, which draws and returns so many values."""
         held = [each.value for root in (self.function, argument) for each in references(root)]
         arrays = [each for each in held if package_of(each) in ("numpy", "pandas", "torch")]
-        sizes = [math.prod(getattr(each, "shape", ())) for each in arrays]
+        shapes = [getattr(each, "shape", None) for each in arrays]
+        sizes = [math.prod(shape) for shape in shapes if isinstance(shape, tuple)]
         steps: int = (sum(sizes) + values) // _ENTRIES_IN_A_STEP
 
         def count(*_: object) -> Any:

@@ -138,8 +138,8 @@ class DeclaredRun:
 
     @property
     def drew_randomness(self) -> bool:
-        """All that it draws is in the model."""
-        return False
+        """Whether it has drawn something that the script could not choose."""
+        return self._process.drew_randomness
 
     def advance(self) -> Step:
         """Run one iteration."""

@@ -13,6 +13,7 @@ from audit.loss.whitening import whiten
 from audit.replay.modelling import building
 from cases import claims, generated_noises, noises, published
 from cases.generated import gaussian_epsilon
+from mechanisms import Claim, Mechanism
 
 PUBLISHED = {"network": "ring:8", "iterations": 16, "delta": 1, "dimension": 1}
 ONE_DEVIATION = gaussian_epsilon(1)
@@ -248,3 +249,19 @@ def test_a_rare_draw_that_lets_a_state_out_cannot_pass(kind):
     settings = {"iterations": 30, "dimension": 1, "attack_trials": 50, "jobs": 1}
     found = audit.verify(kind(over=0.5), **settings).results[0].epsilon
     assert found.verdict == "refuted" or (found.verdict == "undecided" and found.doubts)
+
+
+class DrawsRawBits(Mechanism):
+    def claim(self, delta):
+        return Claim(epsilon=100)
+
+    def iterate(self, run):
+        x, own = run.start, np.random.Generator(run.rng.bit_generator)
+        while True:
+            x = run.mix(run.broadcast("x", x - run.gradient(x) / 10 + own.laplace(size=x.shape)))
+            yield x
+
+
+def test_noise_that_no_handler_sees_is_not_taken_for_a_lack_of_noise():
+    found = audit.verify(DrawsRawBits(), iterations=4, attack_trials=100).results[0].epsilon
+    assert (found.verdict, found.replay) == ("undecided", None)
