@@ -84,9 +84,11 @@ class Pair(Strict):
             return data
         keys = {key: value for key, value in data.items() if value is not None}
         parts: dict[str, type[Strict]] = {"base": Base, "replaced": Replacement}
-        if isinstance(kind := keys.get("change", "offset"), str):
-            if kind not in CHANGES:
-                raise ValueError(unknown("change", kind, CHANGES))
+        if "kind" in keys:
+            raise ValueError("unknown key 'kind'. Did you mean 'change'?")
+        if not isinstance(kind := keys.get("change", "offset"), dict | Strict):
+            if str(kind) not in CHANGES:
+                raise ValueError(unknown("change", str(kind), CHANGES))
             parts["change"], keys["kind"] = CHANGES[kind], kind
         for name, part in parts.items():
             if own := {key: keys.pop(key) for key in part.model_fields if key in keys}:
@@ -95,7 +97,9 @@ class Pair(Strict):
             keys.pop(key, None)
         if strays := [key for key in keys if key not in (*cls.model_fields, *_OWN_KEYS)]:
             known = [k for part in parts.values() for k in part.model_fields if k != "kind"]
-            raise ValueError(unknown("key", str(strays[0]), [*_OWN_KEYS, *known]))
+            raise ValueError(
+                unknown("key", str(strays[0]), [*_OWN_KEYS, *known, *_WRITTEN_FOR_ALL])
+            )
         return keys
 
     @model_serializer(mode="wrap")

@@ -258,6 +258,11 @@ def test_a_counterexample_is_an_adjacent_pair_that_replays_alone(
         ({"gradient": [1, 2, 3]}, "gradient has 3 entries"),
         ({"gradient": [1], "centred": True}, "cannot go with centred"),
         ({"curvature": 0.5}, "need a gradient"),
+        ({"gradient": [1], "curvature": 2}, r"pairs\[1\].curvature: should be less"),
+        ({"change": "wav"}, "Did you mean 'wave'"),
+        ({"kind": "wave"}, "Did you mean 'change'"),
+        ({"frequncy": 1}, "Did you mean 'frequency'"),
+        ({"knots": [1]}, "unknown key 'knots'"),
     ],
 )
 def test_a_pair_that_would_not_be_adjacent_or_makes_no_sense_is_refused(keys, cause):
