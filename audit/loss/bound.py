@@ -60,4 +60,5 @@ def _reach(doubt: Doubt) -> float:
 
 
 def _allowed(doubt: Doubt) -> float:
-    return NEARLY_IF_ROUNDED if doubt.cause == "rounding" else NEARLY
+    """The share by which a doubt may pass the level. An estimate is no bound, so it gets none."""
+    return {"rounding": NEARLY_IF_ROUNDED, "estimate": 0.0}.get(doubt.cause, NEARLY)
