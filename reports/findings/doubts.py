@@ -21,9 +21,9 @@ _SENTENCES: dict[str, tuple[str, str]] = {
     "not-affine": (
         "What the observer hears is not a fixed linear function of the noise from {detail}, as "
         "when noise is clipped, rounded or scaled by the data.",
-        "If that step only follows the noise, audit the noisy values themselves, since post- "
-        "processing costs no privacy. Otherwise, in a mechanism, declare the noise where it is "
-        "sent, as in run.broadcast(name, x, noise=Laplace(scale)).",
+        "If that step only follows the noise, audit the noisy values themselves, since "
+        "post-processing costs no privacy. Otherwise, in a mechanism, declare the noise where it "
+        "is sent, as in run.broadcast(name, x, noise=Laplace(scale)).",
     ),
     "shared-draw": (
         "The noise from {detail} has no axis of trials, so all trials share it.",
