@@ -59,7 +59,10 @@ def losses_by_target(plain: Replayer, dp_delta: float) -> TargetLosses:
         ledger = Ledger(comparisons, len(own), replayer.iterations, kept=kept)
         if ledger.diverged:
             return TargetLosses(losses, [Doubt(cause="search-failed", detail=ledger.diverged)])
-        figures.append(_figures(model, ledger, dp_delta))
+        try:
+            figures.append(_figures(model, ledger, dp_delta))
+        except UnmodelledError as error:
+            return TargetLosses(losses, [error.doubt])
     found = np.concatenate(figures)
     if not fits(replayer, [pairs[int(np.argmax(found))]])[0]:
         sites = listed(model.script.lines(noise=True), 3)
@@ -89,7 +92,10 @@ def _has_totals(model: NoiseModel, dp_delta: float) -> bool:
 def _figures(model: NoiseModel, ledger: Ledger, dp_delta: float) -> Array:
     if not _has_totals(model, dp_delta):
         event = ledger.event if model.is_declarable else partial(model.event, ledger.shifts)
-        found = np.array([loss_of(event(n), dp_delta).lower for n in range(len(ledger.lost))])
+        bounds = [loss_of(event(n), dp_delta) for n in range(len(ledger.lost))]
+        if not dp_delta and any(bound.lower < bound.upper == math.inf for bound in bounds):
+            raise UnmodelledError("search-failed", "its linear programme was not solved")
+        found = np.array([bound.lower for bound in bounds])
     elif dp_delta:
         found = gaussian_epsilons(np.sqrt(ledger.signal.sum(axis=0)), dp_delta)
     else:

@@ -1,6 +1,7 @@
 """Each kind of event has the loss that its densities give, however far out that lies."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from audit.loss.evaluating import loss_of
 from audit.loss.events import Composition, SharedShift, Shifts, moved
 from audit.loss.linear import LinearNoise
 from audit.loss.whitening import whiten
+from audit.replay.judging.targets import _figures
+from audit.replay.noise.model import UnmodelledError
 from cases.generated import gaussian_epsilon
 
 
@@ -140,3 +143,16 @@ def test_many_logistic_shifts_of_many_sizes_compose_by_their_information():
     truth = gaussian_epsilon(np.linalg.norm(shifts) / math.sqrt(3))
     bound = loss_of(Shifts({"logistic": shifts}), 1e-5)
     assert 0.985 * truth < bound.lower < truth < bound.upper < 1.02 * truth
+
+
+def test_a_failed_linear_programme_gives_the_map_no_figure(monkeypatch):
+    event = shared([[1, 1]], ["laplace", "laplace"], [2])
+    model = SimpleNamespace(is_declarable=False, event=lambda shifts, trial: event)
+    ledger = SimpleNamespace(shifts=None, lost=[False], mismatches=[None])
+    assert _figures(model, ledger, 0.0) == pytest.approx([2])
+    monkeypatch.setattr(
+        "audit.loss.shared.linprog", lambda *_, **__: SimpleNamespace(success=False)
+    )
+    with pytest.raises(UnmodelledError) as raised:
+        _figures(model, ledger, 0.0)
+    assert raised.value.doubt.cause == "search-failed"
