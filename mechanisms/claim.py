@@ -1,10 +1,11 @@
 """What a mechanism says of its own privacy."""
 
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 from mechanisms.errors import InputError, require_between
 
@@ -43,6 +44,8 @@ class Claim:
         against: "eavesdropper", who hears every open message; "coalition:N", any N other agents;
             "coalition:N+eavesdropper"; or "output", a reader of the last states alone.
         iterations: The length of run that the claim is for, and the default length of its audit.
+        curvature: The costs that it is for, as the least and the most that an eigenvalue of their
+            Hessians can be. The default is from 0 to the smoothness of the problem that is audited.
     """
 
     epsilon: float | None = None
@@ -54,6 +57,7 @@ class Claim:
     adjacency: AdjacencyName = "gradient-l1"
     against: str = "eavesdropper"
     iterations: int | None = None
+    curvature: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         given = [name for name in ("epsilon", "mu", "rho") if getattr(self, name) is not None]
@@ -75,6 +79,8 @@ class Claim:
             raise InputError("the claimed sensitivity must be a function, such as lambda k: 0.5**k")
         require_adjacency(self.adjacency)
         opponent_named(self.against)
+        if self.curvature is not None:
+            object.__setattr__(self, "curvature", checked_curvature(self.curvature))
         length: object = self.iterations
         if length is not None and not (isinstance(length, Integral) and 1 <= int(length) <= 10**6):
             raise InputError(
@@ -91,6 +97,17 @@ def require_adjacency(name: object) -> None:
     """Refuse a name that is not one of the adjacencies, and list them."""
     if name not in ADJACENCY_NAMES:
         raise InputError(f"unknown adjacency {name!r}. Choose from: {', '.join(ADJACENCY_NAMES)}")
+
+
+def checked_curvature(given: Any) -> tuple[float, float]:
+    """Two floats. The second may be infinite, for convex costs that need not be smooth."""
+    ends = list(given) if isinstance(given, Iterable) else []
+    numbers = len(ends) == 2 and all(isinstance(end, Real) for end in ends)
+    if not (numbers and 0 <= ends[0] <= ends[1] and ends[0] < math.inf):
+        raise InputError(
+            f"curvature must be two numbers with 0 ≤ least ≤ most, as in (1, 19); got {given!r}"
+        )
+    return float(ends[0]), float(ends[1])
 
 
 def opponent_named(against: object) -> Opponent:

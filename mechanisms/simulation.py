@@ -20,6 +20,7 @@ from mechanisms.encryption.sealed import Encryption
 from mechanisms.errors import DivergedError, EndedError, InputError, blame
 from mechanisms.mechanism import Claim, Mechanism
 from mechanisms.networks.network import Network
+from mechanisms.problems.curvature import Curvature, Squeeze
 from mechanisms.problems.problem import Costs, Problem
 from mechanisms.problems.records import Records, sampled_records, supposed_records
 from mechanisms.problems.sensor_fusion import SensorFusion
@@ -40,6 +41,7 @@ class Setting:
         secret: What the gradient that a replay chooses stands for: the cost, each of its records,
             or the start. In the last case it is taken at zero, and the costs are public.
         records: How many records an agent has in a replay, if not as many as in the problem.
+        curvature: The range that the costs of a replay are held to, if a claim states one.
     """
 
     network: Network
@@ -48,6 +50,7 @@ class Setting:
     noise_factor: float = 1.0
     secret: Protected = "gradient"
     records: int | None = None
+    curvature: Curvature | None = None
 
     @property
     def record_count(self) -> int:
@@ -110,7 +113,8 @@ class Process:
         self._secret_start = gradient if setting.secret == "start" else None
         if self._secret_start:
             public = setting.draw(0, 1)[0].take(np.zeros(len(start), dtype=np.int64))
-            gradient, batches = public.oracle(), None
+            squeeze = Squeeze.of(public.curvature(), setting.curvature)
+            gradient, batches = squeeze.applied(public.oracle()), None
         self._run = Run(
             start=start,
             delta=setting.delta,

@@ -22,6 +22,10 @@ def with_findings(report: Report) -> Report:
     newer = newer or report.source == "program"
     newer = newer or any(r.terms and r.terms.adjacency != "gradient-l1" for r in report.results)
     version = 2 if newer or any(finding.level == "undecided" for finding in findings) else 1
+    doubts = [doubt for check in checks for doubt in check.doubts]
+    newest = any(doubt.cause in ("no-bound", "jump", "contradiction") for doubt in doubts)
+    if newest or report.lacks_proof or any(r.terms and r.terms.curvature for r in report.results):
+        version = 3
     return report.model_copy(update={"findings": findings, "format": version})
 
 

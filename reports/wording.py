@@ -91,3 +91,8 @@ def with_article(observer: str) -> str:
     """An observer's label, as it stands in a sentence."""
     articles = {"eavesdropper": "an", "reader": "a"}
     return f"{articles.get(observer.partition(' ')[0], 'the')} {observer}"
+
+
+def span(ends: tuple[float, float]) -> str:
+    """A range of numbers."""
+    return f"from {number(ends[0], 4)} " + ("up" if math.isinf(ends[1]) else f"to {number(ends[1], 4)}")

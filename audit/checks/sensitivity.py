@@ -6,7 +6,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from audit.loss.tolerances import NEARLY
+from audit.loss.tolerances import NEARLY, SOLVED, STEADY, SUMMED
+from audit.proof.distances import Distances
 from audit.replay.batches import curvature_of
 from audit.replay.ledger import Ledger
 from audit.replay.search.adaptive import Search
@@ -16,13 +17,16 @@ from mechanisms.arrays import Array, Mask
 from mechanisms.errors import InputError, blame
 from mechanisms.mechanism import Claim
 from reports.results import ChosenPair, Sensitivity
+from reports.wording import against
 
 _Measure: TypeAlias = Literal["state", "state and sent", "sent"]
 """What Δ(k) is a distance between: the states yielded at k; those, or all that iteration k + 1
 sends, whichever is larger; or what iteration k sends, where a step gets its noise before mixing."""
-_FLAT_ALONE = (
-    "it fails on costs that are flatter than this problem's, and held on all that are as curved. "
-    "It is false unless it assumes strong convexity"
+_TINY = 1e-300
+"""Below this a float has lost its digits, so a claimed bound has too."""
+_CONTRADICTION = (
+    "a measured Δ(k) lies above the upper bound. That is a fault in privaudit, unless the mechanism "
+    "runs otherwise when it is traced"
 )
 _BEFORE_NOISE = (
     "Its states are computed from noisy messages alone, so no cost moves them once those are held "
@@ -30,7 +34,7 @@ _BEFORE_NOISE = (
 )
 
 
-def check_sensitivity(search: Search, claim: Claim, chosen: Sequence[Pair]) -> Sensitivity:
+def check_sensitivity(search: Search, claim: Claim, chosen: Sequence[Pair], traced: Distances) -> Sensitivity:
     """Compare the largest distance at each iteration with the claim.
 
     A violation needs the distance to pass the bound by more than rounding can account for.
@@ -60,12 +64,22 @@ def check_sensitivity(search: Search, claim: Claim, chosen: Sequence[Pair]) -> S
             ratio = float(measured[worst] / bound[worst]) if measured[worst] else 0.0
 
     reason, notes = _obstacle(search), _notes(search, measure, measured + slack)
+    upper, unproved = _upper(traced, measure)
+    if upper is not None and (measured - slack > upper * (1 + SOLVED)).any():
+        upper, holds, first_violation = None, None, None
+        reason = unproved = _CONTRADICTION
+    proved = False
     if holds and bound is not None:
-        reason = reason or _missed(search, measure, bound, bool((measured > slack).any()))
-    elif bound is not None and search.curvature_matters:
-        kept = [not found.pair.is_flattened for found in search.replayed]
-        if not ((distances - slacks)[:, kept] > bound[:, None] * (1 + 1e-9)).any():
-            holds, first_violation, reason = None, None, _FLAT_ALONE
+        above = [1] if upper is None else np.flatnonzero(upper > bound * (1 + SUMMED) + _TINY) + 1
+        reason = reason or _vacuous(search, measure, bound, bool((measured > slack).any()))
+        if len(above):
+            reason = reason or _missed(search, measure, bound)
+        proved, unproved = not (len(above) or reason), unproved or reason
+        if len(above) and upper is not None:
+            k = int(above[0])
+            unproved = f"its upper bound on Δ({k}) is {against(upper[k - 1], bound[k - 1])}"
+        if len(above) and (blame := traced.blame) and blame.kind == "jump":
+            reason = reason or f"the bound does not pay for {blame.operation} at {blame.line}, which jumps"
     if search.diagnostics.unseeded or (reason and holds):
         holds, first_violation = None, None
     smoothness = curvature_of(setting, search.seed)[1]
@@ -89,7 +103,28 @@ def check_sensitivity(search: Search, claim: Claim, chosen: Sequence[Pair]) -> S
         chosen_pairs=[_chosen(search, pair, measure) for pair in chosen if pair.changes_data],
         reason=reason,
         notes=notes,
+        upper=None if upper is None else upper.tolist(),
+        proved=proved,
+        unproved=unproved,
+        any_curvature=upper is not None and not traced.uses_curvature,
     )
+
+
+def bounds_meet(check: Sensitivity) -> bool:
+    """Whether no other pair could raise a measured Δ(k)."""
+    return check.upper is not None and bool(np.allclose(check.measured, check.upper, STEADY, _TINY))
+
+
+def _upper(traced: Distances, measure: _Measure) -> tuple[Array | None, str | None]:
+    """The bound on each Δ(k), or why there is none."""
+    if traced.obstacle:
+        return None, traced.obstacle
+    state, sent = np.array(traced.state), np.array(traced.sent)
+    upper = {"state": state, "sent": sent[:-1], "state and sent": np.maximum(state, sent[1:])}[measure]
+    if np.isfinite(upper).all():
+        return upper, None
+    step = f", after {traced.blame.operation} at {traced.blame.line}" if traced.blame else ""
+    return None, f"nothing bounds Δ({np.argmin(np.isfinite(upper)) + 1}){step}"
 
 
 def _measure_of(search: Search, variables: int) -> _Measure:
@@ -120,32 +155,37 @@ def _distances(ledger: Ledger, measure: _Measure, trials: int | Mask) -> tuple[A
     return np.where(larger, sent, state), np.where(larger, np.maximum(sent_slack, slack), slack)
 
 
-def _missed(search: Search, measure: _Measure, bound: Array, moved: bool) -> str | None:
-    """How a violation could have escaped the pairs that were tried."""
+def _vacuous(search: Search, measure: _Measure, bound: Array, moved: bool) -> str | None:
+    """Why a bound that holds, even by proof, would not say what its author means."""
     ledgers = {found.ledger for found in search.replayed}
-    limit = bound[:, None] * (1 + NEARLY)
     if not search.diagnostics.uses_cost:
         return "it never uses an agent's cost, so no pair could have moved it"
     if not moved and (bound.any() or any(ledger.unresolved.any() for ledger in ledgers)):
         return "no pair moved a state or a message by more than rounding could"
+    misleading = measure == "state" or not _moves_a_state(search)
+    sent = [(ledger.sent - ledger.sent_slack)[:-1, ~ledger.lost] for ledger in ledgers]
+    limit = bound[:, None] * (1 + NEARLY)
+    if misleading and _sends_first(search) and any((part > limit).any() for part in sent):
+        return (
+            "it sends a step before it yields it, and what iteration k sends passes the bound for "
+            "k. Claim the bound for what the noise must cover"
+        )
+    return None
+
+
+def _missed(search: Search, measure: _Measure, bound: Array) -> str | None:
+    """How a violation could have escaped the pairs that were tried."""
     if search.diagnostics.mixes_trials:
         return "its trials affect each other, so only a few pairs could be replayed"
     if search.failure:
         return f"part of the search could not be run: {search.failure}"
     for ledger in search.schedule.ledgers if search.schedule else ():
         distances, slacks = _distances(ledger, measure, ~ledger.lost)
-        if (distances - slacks > limit).any():
+        if (distances - slacks > bound[:, None] * (1 + NEARLY)).any():
             return (
                 "an offset that is chosen anew for each gradient passes the bound, though no pair "
                 "of costs was found that does this"
             )
-    misleading = measure == "state" or not _moves_a_state(search)
-    sent = [(ledger.sent - ledger.sent_slack)[:-1, ~ledger.lost] for ledger in ledgers]
-    if misleading and _sends_first(search) and any((part > limit).any() for part in sent):
-        return (
-            "it sends a step before it yields it, and what iteration k sends passes the bound for "
-            "k. Claim the bound for what the noise must cover"
-        )
     return None
 
 

@@ -46,8 +46,8 @@ class Bound:
 
     def open_above(self, level: float) -> list[Doubt]:
         """Why the loss may be clearly above this level. If that is empty, it is not."""
-        if self.lower == math.inf:  # only a doubt about the pair itself still matters
-            return [doubt for doubt in self.doubts if doubt.cause == "curvature"]
+        if self.lower == math.inf:
+            return []
         found = [doubt for doubt in self.doubts if _reach(doubt) > level * (1 + _allowed(doubt))]
         if self.upper > max([max(level, self.lower) * (1 + NEARLY), *map(_reach, found)]):
             found.append(Doubt(cause="mixed-noise", figure=self.upper))

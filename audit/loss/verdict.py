@@ -5,6 +5,7 @@ furthest tail, in which a sampled record is in every batch, so sampling lowers n
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,10 +14,15 @@ import numpy as np
 from audit.loss.evaluating import USUAL_DP_DELTA, implied_by, loss_of
 from audit.loss.events import Shifts
 from audit.loss.measured import Loss
-from audit.loss.tolerances import SUMMED
+from audit.loss.tolerances import NEARLY, SOLVED, SUMMED
 from mechanisms.claim import Claim
-from reports.results import Currency, Distinguishing, Doubt, Epsilon, LowBits, Refuter, Verdict
+from reports.findings.doubts import clause
+from reports.results import Currency, Distinguishing, Doubt, Epsilon, LowBits, Proof, Refuter, Verdict
+from reports.wording import against, number
 
+_BEYOND_A_PROOF = ("short-run", "some-coalitions", "rounding", "unused-cost", "nothing-sent")
+"""A proof is for real numbers and for the runs that were traced. These say that the claim is for
+more than that, or that the secret which it names plays no part."""
 _BY_CHANCE = (
     "The attack's bound passed the claim by chance: no trace that it sampled has an exact loss "
     "above the claim."
@@ -65,15 +71,82 @@ class Attacked:
     low_bits: LowBits | None = None
 
 
+@dataclass(frozen=True)
+class Ceiling:
+    """What a traced run showed. Its `figure` is in the claim's currency.
+
+    Attributes:
+        obstacle: Why there is no bound.
+        doubt: A jump, or a path with no bound. It counts against a claim that is not proved.
+    """
+
+    epsilon: float | None = None
+    figure: float | None = None
+    obstacle: str | None = None
+    doubt: Doubt | None = None
+    proof: Proof | None = None
+
+    def settles(self, doubts: Sequence[Doubt], level: float) -> list[Doubt]:
+        """Those that are left, where the loss is known to be near this level or below it."""
+        if self.epsilon is None or self.epsilon > level * (1 + NEARLY):
+            return list(doubts)
+        return [doubt for doubt in doubts if doubt.cause in _BEYOND_A_PROOF]
+
+
 def decide(
-    claim: Budget, loss: Loss, attack: Attacked | None = None, *, floating_point: bool = False
+    claim: Budget,
+    loss: Loss,
+    attack: Attacked | None = None,
+    ceiling: Ceiling | None = None,
+    *,
+    floating_point: bool = False,
 ) -> Epsilon:
+    """Counterexamples refute, and a `ceiling` within the claim proves."""
+    tested = _by_test(claim, loss, attack, floating_point)
+    return tested if ceiling is None else _with_ceiling(tested, claim, loss, ceiling)
+
+
+def _with_ceiling(tested: Epsilon, claim: Budget, loss: Loss, ceiling: Ceiling) -> Epsilon:
+    own, upper, verdict = tested.currency or tested, ceiling.epsilon, tested.verdict
+    lowers = [loss.bound.lower, *([tested.attack or 0.0] if "attack" in tested.refuted_by else [])]
+    pairs = [(max(lowers), upper), (own.replay if tested.currency else None, ceiling.figure)]
+    for lower, most in pairs:
+        if lower is not None and most is not None and lower > most * (1 + SOLVED):
+            doubt = Doubt(cause="contradiction", detail=f"{number(lower, 6)} and {number(most, 6)}")
+            verdict = "no-claim" if own.claimed is None else "undecided"
+            fields = {"verdict": verdict, "refuted_by": [], "doubts": [doubt]}
+            return tested.model_copy(update=fields | {"unproved": clause(doubt)})
+    doubts, unproved, proved = tested.doubts, ceiling.obstacle, False
+    if own.claimed is None:
+        doubts = ceiling.settles(doubts, loss.epsilon or 0.0)
+    elif verdict != "refuted":
+        if ceiling.figure is not None and ceiling.figure <= own.claimed * (1 + SUMMED):
+            doubts = [d for d in loss.bound.open_above(claim.implied) if d.cause in _BEYOND_A_PROOF]
+            proved, unproved = not doubts, clause(doubts[0]) if doubts else None
+        else:
+            doubts = [ceiling.doubt, *doubts] if ceiling.doubt else doubts
+            unproved = unproved or f"its upper bound is {against(ceiling.figure, own.claimed)}"
+        verdict = "undecided" if doubts else "consistent"
+    return tested.model_copy(
+        update={
+            "verdict": verdict,
+            "doubts": doubts,
+            "upper": upper,
+            "proved": proved,
+            "unproved": unproved,
+            "proof": ceiling.proof,
+            "currency": tested.currency and tested.currency.model_copy(update={"upper": ceiling.figure}),
+        }
+    )
+
+
+def _by_test(claim: Budget, loss: Loss, attack: Attacked | None, floating_point: bool) -> Epsilon:
     """The last bits of the values can refute a claim only if it is about `floating_point`."""
     currency, allowed, uncovered = _in_currency(claim, loss)
     notes, refuted_by = list(loss.notes), list[Refuter]()
     above = loss.bound.lower > claim.implied
     above = above or bool(currency and (currency.replay or 0.0) > currency.claimed)
-    if above and not any(doubt.cause == "curvature" for doubt in loss.bound.doubts):
+    if above:
         refuted_by.append("replay")
     if attack and attack.bound > claim.implied:
         if attack.by_chance:

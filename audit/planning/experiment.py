@@ -13,6 +13,7 @@ from audit.replay.replayer import Replayer
 from audit.scenarios.scenario import Settings
 from audit.sources.simulation import Simulation
 from audit.sources.source import Source
+from mechanisms.problems.curvature import Curvature
 from mechanisms.problems.sensor_fusion import SensorFusion
 from reports.results import Doubt, Result, SecretKind, Threat
 
@@ -32,6 +33,7 @@ class Experiment:
         beside: Other observers, who get a figure and no verdict.
         doubts: Where these fall short of what the claim covers.
         budget: The ε to which its noise is to be calibrated.
+        curvature: The range that the claim or the scenario states.
         shows_values: Whether its result may hold the secrets themselves.
     """
 
@@ -47,6 +49,7 @@ class Experiment:
     beside: Sequence[Against] = ()
     doubts: Sequence[Doubt] = ()
     budget: float | None = None
+    curvature: Curvature | None = None
     shows_values: bool = True
 
     @property
@@ -79,6 +82,7 @@ class Experiment:
         )
         problem, secret, full = setting.problem.in_double_precision(), self.adjacency.secret, None
         setting = replace(setting, problem=problem, secret=secret, records=records)
+        setting = replace(setting, curvature=self.curvature)
         if not (setting.is_cheap or (self.adjacency.bounded and secret == "gradient")):
             small = SensorFusion(min(problem.dimension, _SMALL_DIMENSION))
             setting, full = replace(setting, problem=small, records=setting.record_count), setting

@@ -104,6 +104,7 @@ def make_plan(
                 beside=settled.beside if setting.is_cheap else (),
                 doubts=settled.doubts,
                 budget=spec.epsilon or scenario.epsilon,
+                curvature=settled.terms.curvature,
                 shows_values=problem.shows_values,
             )
         )
@@ -211,7 +212,11 @@ def _check_pairs(scenario: Scenario, setting: Setting) -> None:
             "direction": pair.direction,
             "gradient": pair.base.gradient,
             "own": pair.replaced.own,
+            "hessian": pair.base.hessian,
+            "longest gradient": max(pair.base.gradients or [[]], key=len),
         }
+        if pair.base.gradients and len(pair.base.gradients) != network.size:
+            raise InputError(f"a pair's gradients need a row for each of the {network.size} agents")
         for name, vector in ((name, vector or []) for name, vector in vectors.items()):
             if len(vector) > setting.problem.dimension:
                 raise InputError(

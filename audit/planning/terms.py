@@ -15,7 +15,7 @@ from mechanisms.claim import Claim, Opponent, opponent_named
 from mechanisms.errors import InputError
 from mechanisms.networks.network import Network
 from reports.results import Doubt, Terms
-from reports.wording import listed, with_article
+from reports.wording import listed, span, with_article
 
 
 class Settled(NamedTuple):
@@ -53,10 +53,15 @@ def settle_terms(
         beside = [who for who in named if who.adversary not in judged]
         if not complete:
             doubts.append(Doubt(cause="some-coalitions", detail=str(len(against))))
-    notes = []
+    notes, curvature = [], scenario.curvature or claim.curvature
     if claim.has_budget or claim.sensitivity:
         if name != claim.adjacency:
             notes.append(f"It claims {claim.adjacency}, and was judged under {name}, as asked.")
+        if claim.curvature and curvature != claim.curvature:
+            notes.append(
+                f"Its claim is for curvatures {span(claim.curvature)}, and was judged on others, "
+                "as asked."
+            )
         if whom != own:
             notes.append(f"Its claim is against {own}, and was judged against {whom}, as asked.")
         if claim.iterations not in (None, length):
@@ -65,7 +70,7 @@ def settle_terms(
             )
         if (claim.iterations or 0) > length and not (spec.epsilon or scenario.epsilon):
             doubts.append(Doubt(cause="short-run", detail=f"{claim.iterations:,}"))
-    terms = Terms(adjacency=name, against=whom, iterations=length, notes=notes)
+    terms = Terms(adjacency=name, against=whom, iterations=length, curvature=curvature, notes=notes)
     return Settled(ADJACENCIES[name], against, beside, doubts, terms)
 
 

@@ -122,7 +122,7 @@ class Unbounded(GradientL2):
                 f"{replaced.others:,} of its other records" if replaced.others else "other agents"
             )
             words += f", beside {rest} with {vector_text(gradient, 3)}"
-        return words
+        return words + pair.beside
 
 
 ADJACENCIES: dict[str, Adjacency] = {

@@ -8,17 +8,20 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from audit.replay.adjacency import Adjacency
+from audit.replay.hessians import AddedHessians
 from audit.replay.offsets import offset_function
 from audit.scenarios.changes import Bumps, DataChange, Ridge, Wave
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Integers, trials_innermost
 from mechanisms.draws.site import Handler
 from mechanisms.mechanism import Mechanism
+from mechanisms.problems.curvature import Curvature, Squeeze
 from mechanisms.problems.problem import Costs
 from mechanisms.problems.records import empty_batch
 from mechanisms.randomness import derive_seed, stream
 from mechanisms.run import Channel
 from mechanisms.simulation import Process, Setting
+from mechanisms.values import Values
 
 INSTANCES = 4
 """How many draws of the costs a pair can name."""
@@ -43,7 +46,23 @@ def _instances(setting: Setting, seed: int) -> tuple[Costs, Array, tuple[float, 
 
 def curvature_of(setting: Setting, seed: int) -> tuple[float, float]:
     """μ and L of the costs that pairs start from."""
-    return _instances(setting, seed)[2]
+    own = _instances(setting, seed)[2]
+    return Squeeze.of(own, setting.curvature).range_from(own)
+
+
+def curvature_covered(setting: Setting, seed: int) -> Curvature:
+    """The range that a claim is for: its own, or from 0 to the problem's smoothness."""
+    if setting.curvature:
+        return setting.curvature
+    smoothness = curvature_of(setting, seed)[1]
+    if setting.secret == "start":  # a run then has these public costs
+        smoothness = max(smoothness, setting.draw(0, 1)[0].curvature()[1])
+    return 0.0, smoothness
+
+
+def perturbation(setting: Setting, seed: int) -> float:
+    """Many periods of the fastest wave, even after weights have shrunk it."""
+    return 100 * setting.delta / (_instances(setting, seed)[2][0] or 1.0)
 
 
 class ProblemPairs(Protocol):
@@ -76,6 +95,7 @@ def start_on(
     handlers: Sequence[Handler] = (),
     *,
     write_back: bool = False,
+    values: Values | None = None,
 ) -> Process:
     """A run of P, or of P′ if `adjacent`."""
     oracle, records = problems.oracle(adjacent), problems.record_oracle(adjacent)
@@ -89,6 +109,7 @@ def start_on(
         rng=rng,
         handlers=handlers,
         write_back=write_back,
+        values=values,
     )
     return process
 
@@ -163,7 +184,8 @@ class PairBatch(ProblemPairs):
         schedule: Callable[[int], Array] | None = None,
     ) -> None:
         self.setting, self._adjacency, self._schedule = setting, adjacency, schedule
-        drawn, starts, (convexity, self._smoothness) = _instances(setting, seed)
+        drawn, starts, own_curvature = _instances(setting, seed)
+        self._squeeze, self._smoothness = Squeeze.of(own_curvature, setting.curvature), own_curvature[1]
         each = np.repeat(np.arange(len(pairs)), copies)
 
         def column(values: Sequence[float]) -> Array:
@@ -220,14 +242,19 @@ class PairBatch(ProblemPairs):
                 * shrink
             )
             tilts = np.where(self._is_target, own, tilts * (self._others == 0)[:, None, None])
+        for place, pair in enumerate(pairs):
+            if pair.base.gradients:
+                trials, tilts = each == place, tilts + np.zeros_like(self.start)
+                theirs = self._padded(pair.base.gradients) * shrink[trials]
+                tilts[trials] = np.where(self._is_target[trials], tilts[trials], theirs)
         self._tilt = trials_innermost(tilts) if tilts.any() else None
         # Centring subtracts a gradient of ordinary size, whose rounding stays behind.
         sizes = np.abs(self._curved * at_zero).max(axis=(1, 2))
         self.base_size: Array | None = sizes / setting.delta if sizes.any() else None
 
-        # Many periods of the fastest wave, even after weights have shrunk it.
+        self._hessians = AddedHessians.of(setting, pairs, each, self.targets)
         scales = column([pair.perturbed * (pair.perturbation_scale or 1.0) for pair in pairs])[:, 0]
-        perturbations = scales * ~is_target * (100 * setting.delta / (convexity or 1.0))
+        perturbations = scales * ~is_target * perturbation(setting, seed)
         self.perturbations: Array | None = perturbations if perturbations.any() else None
 
     def change_all(self, sizes: Array) -> None:
@@ -277,11 +304,13 @@ class PairBatch(ProblemPairs):
             gradient = np.zeros_like(x)
         else:
             costs = self._changed.gradient if adjacent and self._changed else base
-            gradient = costs(x).astype(np.float64)
+            gradient = self._squeeze.applied(costs)(x).astype(np.float64)
             if self._at_zero is not None:
                 gradient -= self._at_zero
             if self._flattened:
                 gradient *= self._curved
+        if self._hessians is not None:
+            gradient += self._hessians.times(x, without_target=self._adjacency.removes and not adjacent)
         if self._tilt is not None:
             gradient += self._tilt
         offset = self._directions

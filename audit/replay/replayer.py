@@ -9,7 +9,7 @@ import numpy as np
 from attacks.adversary import EAVESDROPPER, Adversary
 from audit.loss.tolerances import DOUBLE
 from audit.replay.adjacency import Adjacency
-from audit.replay.batches import PairBatch, ProblemPairs, start_on
+from audit.replay.batches import PairBatch, ProblemPairs, curvature_covered, start_on
 from audit.replay.diagnostics import Diagnostics
 from audit.replay.gaps import Span
 from audit.replay.ledger import Ledger
@@ -21,6 +21,7 @@ from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array, Mask
 from mechanisms.draws.declared import noisy_channel
 from mechanisms.mechanism import Mechanism
+from mechanisms.problems.curvature import Curvature
 from mechanisms.randomness import stream
 from mechanisms.run import Channel
 from mechanisms.simulation import Setting
@@ -66,6 +67,11 @@ class Replayer:
         """For each agent, whether its cost may be the one that differs."""
         agents = np.arange(self.setting.network.size)
         return ~self.real_observer.members if self.target is None else agents == self.target
+
+    @property
+    def curvature(self) -> Curvature:
+        """The range that the claim is for: its own, or from 0 to the problem's smoothness."""
+        return curvature_covered(self.setting, self.seed)
 
     @property
     def shows_own_loss(self) -> bool:

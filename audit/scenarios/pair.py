@@ -24,6 +24,9 @@ class Base(Strict):
         gradient: Start at zero, and give every cost of P this gradient there. Its curvature is
             then `curvature` times the problem's, and by default none: the costs are linear.
         split: With a `gradient`, give each problem half the change, with opposite signs.
+        gradients: With a `gradient`, each agent's own in its place, but for the agent that changes.
+        hessian, stiffness: With a `gradient`, the Hessian of the agent that changes, in its first
+            coordinates; and the curvature of the other agents' costs.
     """
 
     instance: int = Field(default=0, ge=0)
@@ -32,6 +35,14 @@ class Base(Strict):
     gradient: list[float] | None = Field(default=None, min_length=1)
     curvature: float | None = Field(default=None, ge=0, le=1)
     split: bool | None = None
+    gradients: list[list[float]] | None = Field(default=None, min_length=2)
+    hessian: list[list[float]] | None = Field(default=None, min_length=1)
+    stiffness: float | None = Field(default=None, ge=0)
+
+    @property
+    def has_hessians(self) -> bool:
+        """Whether it chooses how its costs are curved."""
+        return self.hessian is not None or self.stiffness is not None
 
     def describe(self, bent: bool) -> str:
         """In words. They are `bent` by a change that depends on the point."""
@@ -41,7 +52,13 @@ class Base(Strict):
             shape = "flattened " if self.curvature < 1 else ""
         else:
             shape = "nearly linear, and not convex, " if bent else "linear "
-        return f"{shape}costs whose gradient at zero is {vector_text(self.gradient, 4)}"
+        words = f"costs whose gradient at zero is {vector_text(self.gradient, 4)}"
+        if self.hessian:
+            rows = ", ".join(vector_text(row, 3) for row in self.hessian[:3])
+            words += f", with a Hessian whose rows are {rows}"
+        if self.stiffness:
+            words += f", and a curvature of {self.stiffness:.4g} in the other agents' costs"
+        return f"quadratic {words}" if self.has_hessians else shape + words
 
 
 class Replacement(Strict):
@@ -117,6 +134,10 @@ class Pair(Strict):
             raise ValueError("direction must not be zero")
         if base.gradient is None and (base.curvature is not None or base.split):
             raise ValueError("curvature and split need a gradient")
+        if (base.gradient is None or base.curvature) and (base.gradients or base.has_hessians):
+            raise ValueError("gradients, hessian and stiffness need a gradient, and no curvature")
+        if base.hessian and base.hessian != [list(row) for row in zip(*base.hessian, strict=False)]:
+            raise ValueError("a hessian must be a square matrix, and symmetric")
         if base.gradient is None and self.is_unbounded:
             raise ValueError("size, own, others, slot and records need a gradient")
         if base.gradient is not None and (base.centred or self.changes_data):
@@ -143,7 +164,7 @@ class Pair(Strict):
     @property
     def is_linear(self) -> bool:
         """Whether its gradients are the same at every point."""
-        flat = self.base.gradient is not None and not self.base.curvature
+        flat = self.base.gradient is not None and not (self.base.curvature or self.base.has_hessians)
         return flat and self.change.kind == "offset"
 
     def rebased(self, **keys: object) -> "Pair":
@@ -163,7 +184,16 @@ class Pair(Strict):
         elif change.kind == "bumps":
             offset = "δ, in a direction that depends on the point"
         base = self.base.describe(change.kind != "offset")
-        return f"agent {self.agent}'s gradient offset by {offset}, on {base}"
+        return f"agent {self.agent}'s gradient offset by {offset}, on {base}{self.beside}"
+
+    @property
+    def beside(self) -> str:
+        """The other agents' gradients in words, if each has its own."""
+        if not self.base.gradients:
+            return ""
+        shown = ", ".join(vector_text(gradient, 3) for gradient in self.base.gradients[:8])
+        more = ", …" if len(self.base.gradients) > 8 else ""
+        return f", beside other agents whose gradients, in order, are {shown}{more}"
 
 
 def vector_text(entries: Sequence[float], digits: int) -> str:

@@ -7,7 +7,7 @@ from pydantic import Field, JsonValue, ValidationError, field_validator, model_v
 
 from audit.scenarios.fields import Label, Strict, explain
 from audit.scenarios.pair import Pair
-from mechanisms.claim import require_adjacency
+from mechanisms.claim import checked_curvature, require_adjacency
 from mechanisms.errors import InputError
 from reports.results import AdversaryKind, Published, SecretKind
 
@@ -158,6 +158,8 @@ class Settings(Strict):
     iterations: int = 200
     delta: float = Field(default=0.01, ge=1e-30, le=1e30)
     adjacency: str | None = None
+    curvature: tuple[float, float] | None = None
+    require_proof: bool | None = None
     confidence: float = Field(default=0.95, ge=0.5, lt=1)
     network: str | None = None
     network_file: NetworkFileSpec | None = None
@@ -199,6 +201,11 @@ class Scenario(Settings):
         if name is not None:
             require_adjacency(name)
         return name
+
+    @field_validator("curvature", mode="before")
+    @classmethod
+    def _ordered_curvature(cls, ends: Any) -> Any:
+        return None if ends is None else checked_curvature(ends)
 
     @field_validator("mechanisms", mode="before")
     @classmethod

@@ -43,7 +43,8 @@ class _NumpySite(Site):
     def parameters(self) -> Parameters:
         loc, scale, size = super().parameters
         out = self.kwargs.get("out")
-        return Parameters(np.asarray(loc), np.asarray(scale), size if out is None else out.shape)
+        loc, scale = (v if isinstance(v, np.ndarray) else np.asarray(v) for v in (loc, scale))
+        return Parameters(loc, scale, size if out is None else out.shape)
 
     def at(self, units: Units) -> Any:
         if self.law and not self.law.bounded and np.any(self.parameters.scale < 0):

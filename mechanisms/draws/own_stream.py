@@ -4,7 +4,7 @@ That makes them repeatable, and lets replay choose them. A generator with a cons
 alone, since anyone who has the code can repeat its draws. So are those of the run's machinery.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +29,7 @@ class OwnStream:
 
     Attributes:
         fixed_seed: Where the mechanism first seeded a generator with a constant, if it has.
+        on_foreign: Is shown each site of any other stream, before that draws.
     """
 
     def __init__(
@@ -42,11 +43,12 @@ class OwnStream:
         }
         self._reseeded: RandomState | None = None
         self.fixed_seed: str | None = None
+        self.on_foreign: Callable[[Site], None] = lambda site: None
 
     def __call__(self, site: Site, rest: Rest) -> Any:
         if site.stream is _GLOBAL and site.sampler not in SEEDING:
             if self._reseeded is not None:
-                return replace(site, stream=self._reseeded).draw()
+                return self._foreign(replace(site, stream=self._reseeded))
             if hasattr(self._rng, sampler := _RENAMED.get(site.sampler, site.sampler)):
                 site.stream, site.sampler = self._rng, sampler
         elif site.stream in self._unseeded:
@@ -54,9 +56,13 @@ class OwnStream:
         if site.sampler in SEEDING:
             return self._seeding(site, *site.args, **site.kwargs)
         if site.stream is not self._rng:
-            return site.draw()
+            return self._foreign(site)
         site.owners = self._owners.get(site.shape[:2]) if site.law else None
         return rest(site)
+
+    def _foreign(self, site: Site) -> Any:
+        self.on_foreign(site)
+        return site.draw()
 
     def _seeding(self, site: Site, seed: Any = None, n_children: Any = None) -> Any:
         if site.sampler == "spawn":  # children are independent, so their draws may as well be ours

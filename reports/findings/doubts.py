@@ -211,6 +211,19 @@ _SENTENCES: dict[str, tuple[str, str]] = {
         "worst.",
         "Give the pairs yourself, or audit something smaller. For a program, allow more calls.",
     ),
+    "no-bound": (
+        "A traced run shows a path from the secret that nothing bounds: {detail}.",
+        "Clip what takes that path, or give it noise.",
+    ),
+    "jump": (
+        "A traced run shows a jump that the claim does not pay for: {detail}.",
+        "Take that step on noisy values alone, or calibrate the noise to the size of the jump.",
+    ),
+    "contradiction": (
+        "A lower bound lies above the upper bound ({detail}). That is a fault in privaudit, unless "
+        "the mechanism runs otherwise when it is traced, so neither bound is used.",
+        "Please report it, with the mechanism's file.",
+    ),
 }
 _FORMER = {
     "few-pairs": "partial-search",

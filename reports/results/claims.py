@@ -25,7 +25,6 @@ DoubtCause: TypeAlias = Literal[
     "unreached",
     "unbounded",
     "varying",
-    "curvature",
     "unmasked",
     "control-flow",
     "search-failed",
@@ -49,6 +48,9 @@ DoubtCause: TypeAlias = Literal[
     "key-order",
     "budget",
     "partial-search",
+    "no-bound",
+    "jump",
+    "contradiction",
 ]
 FormerCause: TypeAlias = Literal[
     "few-pairs",
@@ -58,8 +60,9 @@ FormerCause: TypeAlias = Literal[
     "growing",
     "many-shared-draws",
     "same-outputs",
+    "curvature",
 ]
-"""Stored reports may have these. Each means the same as one of the present causes."""
+"""Stored reports may have these. All but the last mean the same as one of the present causes."""
 Refuter: TypeAlias = Literal["replay", "attack", "floating-point"]
 
 
@@ -95,6 +98,9 @@ class Sensitivity(Record):
         below_resolution: The iterations at which Δ(k) is as small as the rounding of the problem's
             own states. Only costs that are centred on zero can measure it there.
         worst_ratio: The largest measured/bound, which is at `worst_iteration`.
+        upper: A bound on each Δ(k) that holds for every pair and every trace.
+        proved, unproved: Whether that is within the claim, but for rounding; and else why not.
+        any_curvature: Whether `upper` holds for costs of any curvature.
     """
 
     measured: list[Number]
@@ -111,10 +117,14 @@ class Sensitivity(Record):
     chosen_pairs: list[ChosenPair] = []
     reason: str | None = None
     notes: list[str] = []
+    upper: list[Number] | None = None
+    proved: bool = False
+    unproved: str | None = None
+    any_curvature: bool = False
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
-        same_length(self.measured, self.bound, self.predicted)
+        same_length(self.measured, self.bound, self.predicted, self.upper)
         return self
 
 
@@ -205,16 +215,18 @@ class ObservedLoss(Record):
     observer: str
     target: str | None = None
     replay: Number | None
+    upper: Number | None = None
     verdict: Verdict | None = None
     doubts: list[Doubt] = []
 
 
 class Currency(Record):
-    """A claim of Gaussian DP (mu) or of zCDP (rho), beside the replayed figure."""
+    """A claim of Gaussian DP (mu) or of zCDP (rho), between its two bounds."""
 
     name: Literal["mu", "rho"]
     claimed: Number
     replay: Number | None
+    upper: Number | None = None
 
 
 class Terms(Record):
@@ -222,13 +234,64 @@ class Terms(Record):
 
     Attributes:
         against: The observer, in words.
+        curvature: The range that was stated, if one was.
+        open_ended: Whether the claim states no length of run, and has the same budget for any.
         notes: Where these are not the claim's own terms.
     """
 
     adjacency: str
     against: str
     iterations: int
+    curvature: tuple[Number, Number] | None = None
+    open_ended: bool = False
     notes: list[str] = []
+
+
+class Scope(Record):
+    """The runs that a verdict holds for. `records` is the most that an agent has."""
+
+    network: str
+    dimension: int
+    records: int
+    iterations: int
+    curvature: tuple[Number, Number]
+
+
+class ProofRow(Record):
+    """One message of a proof.
+
+    Attributes:
+        sensitivity: How far the secret can move it, given all that was seen before. That is in L2
+            for Gaussian noise, and else in L1.
+        noise: The scale of the noise that is left in it.
+        relative: Whether both are multiples of a public value that varies from run to run.
+        cost: Their ratio.
+    """
+
+    iteration: int
+    message: str
+    law: str
+    sensitivity: Number
+    noise: Number
+    relative: bool = False
+    cost: Number
+
+
+class Proof(Record):
+    """How an upper bound came about, for the agent who costs most.
+
+    Attributes:
+        composition: How the rows' costs make the bound.
+        any_curvature: Whether it holds for costs of any curvature.
+        still_growing: Whether the last tenth of the run adds over 0.1% of it.
+    """
+
+    agent: str
+    observer: str = "eavesdropper"
+    rows: list[ProofRow]
+    composition: str
+    any_curvature: bool
+    still_growing: bool
 
 
 class Alternative(Record):
@@ -240,9 +303,11 @@ class Alternative(Record):
 
 
 class Epsilon(Record):
-    """The claimed ε beside two lower bounds.
+    """The claimed ε, between two lower bounds and an upper one.
 
     Attributes:
+        upper, proof: A bound that holds for every pair and every trace, and how it came about.
+        proved, unproved: Whether that is within the claim, but for rounding; and else why not.
         observer: The adversary that the figures are about. Of several, it is the worst.
         target: The one agent whose cost was changed, if not any outside the coalition.
         others: The figures against the scenario's other adversaries.
@@ -260,6 +325,10 @@ class Epsilon(Record):
     replay: Number | None
     attack: Number | None
     verdict: Verdict
+    upper: Number | None = None
+    proved: bool = False
+    unproved: str | None = None
+    proof: Proof | None = None
     dp_delta: float = 0.0
     observer: str = "eavesdropper"
     target: str | None = None

@@ -13,11 +13,13 @@ class CoalitionLoss(Record):
 
     Attributes:
         exhaustive: Whether every coalition of this size was tried and had a figure.
+        upper: A bound for every coalition of this size, where all have one.
     """
 
     members: list[str]
     target: str
     replay: Number | None
+    upper: Number | None = None
     tried: int
     exhaustive: bool
     doubts: list[Doubt] = []
@@ -28,18 +30,21 @@ class EpsilonMap(Record):
 
     Attributes:
         epsilon: In the order of the network's agents. None on the diagonal, or where unknown.
+        upper: For each entry, a bound that holds for every pair, where there is one.
         worst: The largest entry, with what the full search finds for that observer and target.
         doubts: Why some entries are unknown, or may be too low.
     """
 
     epsilon: list[list[Number | None]]
+    upper: list[list[Number | None]] | None = None
     dp_delta: float
     worst: CoalitionLoss | None
     doubts: list[Doubt] = []
 
     @model_validator(mode="after")
     def _square(self) -> Self:
-        if any(len(row) != len(self.epsilon) for row in self.epsilon):
+        rows = [*self.epsilon, *([self.upper, *self.upper] if self.upper else [])]
+        if any(len(row) != len(self.epsilon) for row in rows):
             raise ValueError("the map needs a row and a column for each agent")
         return self
 

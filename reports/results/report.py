@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, JsonValue, model_validator
 from reports.results.base import Number, Record
 from reports.results.claims import (
     Epsilon,
+    Scope,
     Sensitivity,
     Terms,
 )
@@ -22,8 +23,9 @@ from reports.results.leakage import (
 from reports.results.observers import CoalitionLoss, EpsilonMap
 from reports.results.performance import Accuracy, Calibration, Cost, Tuning
 
-FORMAT = 2
-"""The newest format. It adds `undecided`, programs, and other terms than the paper's."""
+FORMAT = 3
+"""The newest format. Format 2 added `undecided`, programs, and other terms than the paper's. This
+adds claims for a range of curvatures, and verdicts that rest on a traced run."""
 
 
 class Published(Record):
@@ -65,6 +67,7 @@ class Result(Record):
     remarks: list[str] = []
     needs_honest_neighbour: bool = False
     terms: Terms | None = None
+    scope: Scope | None = None
     threats: list[Threat] = []
     leakage: list[Leakage] | None = None
     worst_coalitions: list[WorstCoalition] | None = None
@@ -120,6 +123,16 @@ class Result(Record):
         return (self.epsilon is not None and self.epsilon.claimed is not None) or (
             self.sensitivity is not None and self.sensitivity.bound is not None
         )
+
+    @property
+    def proved(self) -> bool:
+        """Whether it claims something, and all that it claims is proved."""
+        epsilon, sensitivity = self.epsilon, self.sensitivity
+        if epsilon and epsilon.claimed is not None and not epsilon.proved:
+            return False
+        if sensitivity and sensitivity.bound is not None and not sensitivity.proved:
+            return False
+        return self.claims_something
 
     @property
     def laplace_epsilon(self) -> float | None:
@@ -205,7 +218,7 @@ class Report(Record):
 
     display: ClassVar[Display]
 
-    format: Literal[1, 2] = 1
+    format: Literal[1, 2, 3] = 1
     title: str
     notes: list[str] = []
     command: str
@@ -254,6 +267,12 @@ class Report(Record):
     def undecided(self) -> bool:
         """Whether any mechanism diverged, or has a claim that could not be judged."""
         return any(result.undecided for result in self.results)
+
+    @property
+    def lacks_proof(self) -> bool:
+        """Whether proofs were required, and a claim has none."""
+        unproved = any(result.claims_something and not result.proved for result in self.results)
+        return unproved and self.scenario.get("require_proof") is True
 
     @property
     def leading_secret(self) -> SecretKind:

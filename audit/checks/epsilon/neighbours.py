@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+from audit.checks.epsilon.ceilings import traced
 from audit.checks.epsilon.observers import question_for
 from audit.checks.epsilon.verdict import PendingVerdict, prepare_verdict, reach_verdict
 from audit.planning.experiment import Experiment
@@ -57,7 +58,9 @@ def first_that_stands(experiment: Experiment, tries: list[_Definition]) -> list[
         with suppress(InputError, DivergedError):
             for who in experiment.against:
                 replayer = diagnosed(other.replayer(_until(who, length)))
-                pending = prepare_verdict(replayer, question_for(other, replayer), 0)
+                ceiling, leads = traced(other, replayer, claimed=True)
+                question = replace(question_for(other, replayer), leads=leads)
+                pending = replace(prepare_verdict(replayer, question, 0), ceiling=ceiling)
                 found = reach_verdict(pending, None, budget, other.adjacency, scenario.confidence)
                 if found.verdict != "consistent":
                     break

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from attacks.adversary import EAVESDROPPER
+from audit.checks.epsilon.ceilings import traced
 from audit.checks.epsilon.verdict import PendingVerdict
+from audit.loss.verdict import Budget, Ceiling, decide
 from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
 from audit.replay.accounting.worst_trace import WorstTrace
@@ -33,17 +35,19 @@ def figure_against(experiment: Experiment, who: Against) -> ObservedLoss:
     """The replayed ε against an observer that no claim is about."""
     try:
         whole = experiment.replayer(who)
-        for worst in _ever_further(experiment, whole):
+        for worst, ceiling in _ever_further(experiment, whole):  # noqa: B007
             if worst.epsilon in (None, math.inf):
                 break
-        loss, doubts = worst.epsilon, worst.bound.open_above(worst.epsilon or 0.0)
+        found = decide(Budget(None, experiment.claimed.dp_delta), worst, None, ceiling)
+        loss, upper, doubts = found.replay, found.upper, found.doubts
     except (DivergedError, InputError) as error:  # the verdict does not depend on this figure
-        loss, doubts = None, [Doubt(cause="search-failed", detail=str(error).split("\n")[0])]
+        loss = upper = None
+        doubts = [Doubt(cause="search-failed", detail=str(error).split("\n")[0])]
     target = _target(experiment, who)
-    return ObservedLoss(observer=who.label, target=target, replay=loss, doubts=doubts)
+    return ObservedLoss(observer=who.label, target=target, replay=loss, upper=upper, doubts=doubts)
 
 
-def _ever_further(experiment: Experiment, whole: Replayer) -> Iterator[WorstTrace]:
+def _ever_further(experiment: Experiment, whole: Replayer) -> Iterator[tuple[WorstTrace, Ceiling | None]]:
     """A loss that the first pairs show to be infinite, in the first iterations, needs no search."""
     for run in filter(None, [start_of(whole), whole]):
         replayer = diagnosed(run)
@@ -51,8 +55,10 @@ def _ever_further(experiment: Experiment, whole: Replayer) -> Iterator[WorstTrac
         if run is not whole and question.adapt:
             glance = judge(replayer, replace(question, adapt=False)).worst
             if glance.epsilon == math.inf:
-                yield glance
-        yield judge(replayer, question).worst
+                yield glance, None
+        ceiling, leads = traced(experiment, replayer, claimed=False)
+        worst = judge(replayer, replace(question, leads=leads)).worst
+        yield worst, Ceiling(ceiling.epsilon) if run is whole else None
 
 
 def may_share(experiment: Experiment, who: Against) -> bool:
@@ -77,7 +83,9 @@ def shared_figure(
     theirs, ours = (experiment.replayer(each).targets for each in (experiment.against[0], who))
     if (ours & ~theirs).any() or not ours[network.position(worst.pair.agent)]:
         return None
-    return ObservedLoss(observer=who.label, target=_target(experiment, who), replay=worst.epsilon)
+    upper = eavesdropper.ceiling and eavesdropper.ceiling.epsilon
+    target = _target(experiment, who)
+    return ObservedLoss(observer=who.label, target=target, replay=worst.epsilon, upper=upper)
 
 
 def worst_verdict(
@@ -89,9 +97,9 @@ def worst_verdict(
         for verdict, who in zip(verdicts, experiment.against, strict=True)
     ]
 
-    def gravity(place: int) -> tuple[int, float]:
-        loss = (named[place].currency or named[place]).replay
-        return _GRAVITY.index(named[place].verdict), math.inf if loss is None else loss
+    def gravity(place: int) -> tuple[int, bool, float]:
+        own, loss = named[place], (named[place].currency or named[place]).replay
+        return _GRAVITY.index(own.verdict), not own.proved, math.inf if loss is None else loss
 
     worst = max(range(len(named)), key=gravity)
     rest = [
@@ -102,7 +110,27 @@ def worst_verdict(
     notes = named[worst].notes
     if experiment.against[worst].spec:
         notes = [*notes, f"That coalition fares best of the {len(named):,} that were tried."]
-    return worst, named[worst].model_copy(update={"others": rest + others, "notes": notes})
+    fields = {"others": rest + others, "notes": notes} | _loosest(named, named[worst])
+    return worst, named[worst].model_copy(update=fields)
+
+
+def _loosest(verdicts: Sequence[Epsilon], shown: Epsilon) -> dict[str, object]:
+    """The upper bound must hold for every observer, so it is the largest of theirs."""
+
+    def height(each: Epsilon) -> float:
+        return math.inf if (upper := (each.currency or each).upper) is None else upper
+
+    top = max([shown, *verdicts], key=height)
+    proof, own = top.proof, shown.currency
+    if proof:
+        everywhere = all(each.proof and each.proof.any_curvature for each in verdicts)
+        proof = proof.model_copy(update={"observer": top.observer, "any_curvature": everywhere})
+    return {
+        "upper": None if top.upper is None else max(each.upper or 0.0 for each in verdicts),
+        "currency": own and own.model_copy(update={"upper": (top.currency or top).upper}),
+        "unproved": shown.unproved or top.unproved,
+        "proof": proof,
+    }
 
 
 def _target(experiment: Experiment, who: Against) -> str | None:

@@ -5,7 +5,7 @@ A few coalitions make a unit of work. The worst that they find then gets the ful
 
 import math
 from collections.abc import Generator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
@@ -13,12 +13,16 @@ import numpy as np
 
 from attacks.adversary import Adversary
 from audit.checks.check import Check, Measurements
+from audit.checks.epsilon.ceilings import work_allowed
 from audit.checks.epsilon.observers import figure_against
+from audit.loss.tolerances import SOLVED, STEADY
+from audit.loss.verdict import Budget
 from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
+from audit.proof.proving import bound_loss
 from audit.replay.controls import diagnose
 from audit.replay.diagnostics import Diagnostics
-from audit.replay.judging.targets import TargetLosses, losses_by_target
+from audit.replay.judging.targets import losses_by_target
 from audit.runtime.store import UnitStore
 from audit.runtime.units import Stages, Unit, numbered
 from mechanisms.arrays import Array
@@ -30,16 +34,36 @@ _IN_A_UNIT = 8
 _Members = tuple[int, ...]
 
 
+@dataclass(frozen=True)
+class _Row:
+    """One observer's bounds on each agent. An `upper` is infinite for a target that has none."""
+
+    epsilon: Array
+    upper: Array
+    doubts: list[Doubt]
+
+
 def _controls(experiment: Experiment) -> Diagnostics:
     return diagnose(experiment.replayer())
 
 
 def _rows(
     experiment: Experiment, observers: Sequence[Against], diagnostics: Diagnostics
-) -> list[TargetLosses]:
+) -> list[_Row]:
     dp_delta = experiment.claimed.dp_delta
     replayers = [replace(experiment.replayer(who), diagnostics=diagnostics) for who in observers]
-    return [losses_by_target(replayer, dp_delta) for replayer in replayers]
+    rows = []
+    for replayer in replayers:
+        lower, upper = losses_by_target(replayer, dp_delta), np.full(len(replayer.targets), np.nan)
+        bounds = bound_loss(replayer, Budget(None, dp_delta), work_allowed(experiment, False))
+        upper[replayer.targets] = math.inf
+        for agent, epsilon in bounds.by_agent.items():
+            upper[agent] = epsilon
+        doubts = lower.doubts
+        if (wrong := lower.epsilon > upper * (1 + STEADY) + SOLVED).any():
+            upper[wrong], doubts = math.inf, [*doubts, Doubt(cause="contradiction", detail="in the ε map")]
+        rows.append(_Row(lower.epsilon, upper, doubts))
+    return rows
 
 
 def _survey(
@@ -48,8 +72,8 @@ def _survey(
     coalitions: Sequence[_Members],
     target: int | None,
     diagnostics: Diagnostics,
-) -> Generator[list[Unit], None, tuple[Array, list[Doubt]]]:
-    """A row of losses for each coalition, and one doubt of each kind that came up."""
+) -> Generator[list[Unit], None, tuple[Array, Array, list[Doubt]]]:
+    """Rows of lower and upper bounds for the coalitions, and one doubt of each kind that came up."""
     observers = [Against(Adversary(members), target=target) for members in coalitions]
     shares = [observers[n : n + _IN_A_UNIT] for n in range(0, len(observers), _IN_A_UNIT)]
     units = [
@@ -59,9 +83,10 @@ def _survey(
         for n, own in enumerate(shares)
     ]
     yield units
-    rows = [row for unit in units for row in store.read(unit.name, list[TargetLosses])]
+    rows = [row for unit in units for row in store.read(unit.name, list[_Row])]
     doubts = {doubt.cause: doubt for row in rows for doubt in row.doubts}
-    return np.array([row.epsilon for row in rows]), list(doubts.values())
+    lower, upper = np.array([(row.epsilon, row.upper) for row in rows]).transpose(1, 0, 2)
+    return lower, upper, list(doubts.values())
 
 
 def _worst(
@@ -91,10 +116,11 @@ def _map(experiment: Experiment, store: UnitStore, found: Measurements) -> Stage
     yield [Unit("controls for the ε map", _controls)]
     diagnostics = store.read("controls for the ε map", Diagnostics)
     alone = [(agent,) for agent in range(experiment.source.network.size)]
-    losses, doubts = yield from _survey(store, "ε map", alone, None, diagnostics)
+    losses, uppers, doubts = yield from _survey(store, "ε map", alone, None, diagnostics)
     worst = yield from _worst(experiment, store, "worst of the ε map", alone, losses)
     found.fields["epsilon_map"] = EpsilonMap(
         epsilon=[[None if math.isnan(loss) else loss for loss in row] for row in losses.tolist()],
+        upper=[[most if math.isfinite(most) else None for most in row] for row in uppers.tolist()],
         dp_delta=experiment.claimed.dp_delta,
         worst=worst,
         doubts=doubts,
@@ -121,7 +147,7 @@ def _sweep(experiment: Experiment, store: UnitStore, found: Measurements) -> Sta
                 tried.append(tuple(sorted([a for a in order if a != agent][:size])))
             tried = list(dict.fromkeys(tried))
         title = f"coalitions of size {size}, part"
-        losses, doubts = yield from _survey(store, title, tried, target, diagnostics)
+        losses, uppers, doubts = yield from _survey(store, title, tried, target, diagnostics)
         worst = yield from _worst(experiment, store, f"worst coalition of {size}", tried, losses)
         if worst is None:
             nobody = CoalitionLoss(
@@ -135,7 +161,9 @@ def _sweep(experiment: Experiment, store: UnitStore, found: Measurements) -> Sta
             results.append(nobody)
             break
         every = list({doubt.cause: doubt for doubt in (*doubts, *worst.doubts)}.values())
-        changes = {"exhaustive": complete and worst.exhaustive, "doubts": every}
+        changes: dict[str, object] = {"exhaustive": complete and worst.exhaustive, "doubts": every}
+        if complete and math.isfinite(most := float(np.nanmax(uppers))):
+            changes["upper"] = most
         results.append(worst.model_copy(update=changes))
     found.fields["coalition_losses"] = results
 

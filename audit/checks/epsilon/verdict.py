@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from audit.checks.epsilon.attack import DistinguishingTest, choose_test
 from audit.checks.epsilon.counting import Scores, count_errors
 from audit.loss.tolerances import SOLVED
-from audit.loss.verdict import Budget, decide
+from audit.loss.verdict import Budget, Ceiling, decide
 from audit.replay.accounting.worst_trace import WorstTrace
 from audit.replay.adjacency import Adjacency
 from audit.replay.controls import diagnosed
@@ -18,6 +18,7 @@ from audit.replay.search.pairs import search_pairs
 from audit.scenarios.pair import Pair
 from mechanisms.errors import DivergedError
 from reports.results import Doubt, Epsilon
+from reports.wording import number
 
 _MOST_RECORDS = 16
 
@@ -30,6 +31,7 @@ class PendingVerdict:
         test: None if there is to be no attack, for the reason in a note or in `unsampled`.
         modelled: If the attack is on a model of the noise, the pair that it was measured on.
         diverged, unsampled: How a replay diverged, and how the attack's sampled runs did.
+        ceiling: What a traced run showed.
         nonlinear: Whether it clips its gradients, or takes another step that is not linear.
     """
 
@@ -41,6 +43,7 @@ class PendingVerdict:
     unsampled: str | None = None
     modelled: Pair | None = None
     nonlinear: bool = False
+    ceiling: Ceiling | None = None
 
 
 def prepare_verdict(
@@ -54,6 +57,8 @@ def prepare_verdict(
     too_many = replayer.setting.record_count > _MOST_RECORDS
     if claimed is not None and not question.adapt:
         notes.append("There was no search: only the pairs that the scenario lists were tried.")
+    if question.is_refuted_by(worst) and question.leads.curvature:
+        notes += _on_curvature(replayer, worst.pair)
     if question.whole_curve and claimed is not None and search.diagnostics.samples:
         notes.append(
             "Sampling records lowers neither μ nor ρ, which must hold even where a record is in "
@@ -89,6 +94,15 @@ def prepare_verdict(
     return PendingVerdict(
         worst.noted(*notes), known, used.roundoff, test, diverged, unsampled, base, nonlinear
     )
+
+
+def _on_curvature(replayer: Replayer, pair: Pair) -> list[str]:
+    if stated := replayer.setting.curvature:
+        return [f"Costs that are called linear have the least curvature of the claim, {number(stated[0])}."] if stated[0] and pair.is_linear else []
+    return [
+        f"The claim states no curvature, so it was held to all from 0 to {number(replayer.curvature[1])}. "
+        "If it assumes strong convexity, or smoother costs, say so with Claim(curvature=(least, most))."
+    ]
 
 
 def _on_a_small_problem(replayer: Replayer, question: Question) -> Doubt:
@@ -127,7 +141,7 @@ def reach_verdict(
         largest = max(scores.counted[0].max(), -scores.counted[1].min())
         if not test.learned and largest <= claim.implied + SOLVED:
             outcome = replace(outcome, by_chance=True)
-    epsilon = decide(claim, worst, outcome)
+    epsilon = decide(claim, worst, outcome, pending.ceiling)
     if pending.diverged and not epsilon.refuted_by:
         raise DivergedError(f"in a replay, {pending.diverged}")
     if claim.epsilon is not None and worst.epsilon is None and pending.unsampled:

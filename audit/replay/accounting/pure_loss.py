@@ -8,7 +8,7 @@ import numpy as np
 from audit.loss.bound import Bound
 from audit.loss.evaluating import loss_of
 from audit.loss.measured import measured, unbounded
-from audit.loss.tolerances import SOLVED, SUMMED, TIE
+from audit.loss.tolerances import DOUBLE, SOLVED, STEADY, SUMMED, TIE
 from audit.replay.accounting.pair_loss import PairLoss, where_sent, why_unbounded
 from audit.replay.accounting.tilting import loss_far_out
 from audit.replay.accounting.upper_bounds import open_ends
@@ -34,6 +34,8 @@ def pure_loss(search: Search, claimed: float | None) -> PairLoss:
             finalist.unbounded or finalist.strength(False) > best * (1 + 10 * TIE)
         ):
             losses.append(_loss_of(search, finalist))
+    if search.leads.bends and not search.meets_ceiling:
+        losses += _far_out(search, max(each.loss.bound.lower for each in losses))
     found, loss, _ = worst = max(losses, key=lambda each: each.loss.bound.lower)
     epsilon = loss.epsilon or 0.0
     if claimed is not None and claimed < loss.bound.lower and found.pair.base.gradient:
@@ -53,6 +55,19 @@ def pure_loss(search: Search, claimed: float | None) -> PairLoss:
         doubts = open_ends(search, found, epsilon, float, lambda hidden: epsilon + hidden)
         bound = bound.doubted(*doubts)
     return PairLoss(worst.found, replace(worst.loss, bound=bound))
+
+
+def _far_out(search: Search, best: float) -> list[PairLoss]:
+    """A step that bends may act on the noise itself, which the steered trace leaves at zero."""
+    plain = [r for r in search.replayed if search.size_of(r.pair) <= 1 and not r.pair.perturbed]
+    kinds = {r.pair.is_linear: r for r in sorted(plain[::-1], key=lambda r: r.severity(False))}
+    losses = []
+    for found in map(search.confirmed, kinds.values()) if best < math.inf else ():
+        far = loss_far_out(search.replayer, found)
+        if best * (1 + STEADY) < far < math.inf and found.ledger.roundoff == DOUBLE:
+            why = "the exact loss of a trace whose noise lies far out"
+            losses.append(PairLoss(found, measured(Bound(far, far), why, SOLVED), False))
+    return losses
 
 
 def _loss_of(search: Search, finalist: Replayed) -> PairLoss:

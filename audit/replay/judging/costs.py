@@ -8,11 +8,9 @@ from operator import or_
 
 import numpy as np
 
-from audit.loss.bound import Bound
 from audit.loss.evaluating import loss_of
 from audit.loss.events import Shifts
 from audit.loss.tolerances import SUMMED
-from audit.replay.accounting.worst_trace import WorstTrace
 from audit.replay.judging.judgement import Judgement, Question
 from audit.replay.modelling.building import model_doubts, with_noise_model
 from audit.replay.modelling.validating import aligned_draws, fits
@@ -22,7 +20,7 @@ from audit.replay.search.adaptive import Search
 from audit.replay.search.replayed import Replayed
 from audit.scenarios.pair import Pair
 from reports.results import Doubt
-from reports.wording import listed, number
+from reports.wording import listed
 
 _MOST_MODELS = 3
 _ONLY_CONSTANT = (
@@ -33,29 +31,13 @@ _ONLY_CONSTANT = (
 
 
 def worst_of(searches: Sequence[Search], question: Question) -> Judgement:
-    """The largest loss of several searches, with the doubts of all.
-
-    A claim that only flattened costs refute is in doubt, if curvature can help the mechanism.
-    """
-    worst, search = _largest(searches, question)
-    curved = [part for s in searches if (part := s.among(lambda pair: not pair.is_flattened))]
-    flat = question.is_refuted_by(worst) and worst.pair.is_flattened
-    if not (flat and curved and searches[0].curvature_matters):
-        return Judgement(worst, search)
-    milder, on_curved = _largest(curved, replace(question, with_curve=False))
-    if question.is_refuted_by(milder):
-        return Judgement(worst, search)
-    doubt = Doubt(cause="curvature", detail=number(milder.epsilon, 4))
-    return Judgement(replace(worst, bound=Bound(doubts=(doubt,)) | worst.bound), on_curved)
-
-
-def _largest(searches: Sequence[Search], question: Question) -> tuple[WorstTrace, Search]:
+    """The largest loss of several searches, with the doubts of all."""
     found = [question.worst(search) for search in searches]
     worst = reduce(or_, found)
     search = next(s for s, own in zip(searches, found, strict=True) if own.details is worst.details)
-    if worst.epsilon == math.inf:
-        return worst, search
-    return worst.described(pairs_tried=sum(each.details.pairs_tried for each in found)), search
+    if worst.epsilon != math.inf:
+        worst = worst.described(pairs_tried=sum(each.details.pairs_tried for each in found))
+    return Judgement(worst, search)
 
 
 def over_costs(plain: Replayer, search: Search, question: Question) -> Judgement:
@@ -68,7 +50,8 @@ def over_costs(plain: Replayer, search: Search, question: Question) -> Judgement
     searches, doubts, left = [main] if main else [], [], list(unfit)
     if main and search.adapted and search.replayer.noise and search.replayer.noise.is_slow:
         left = []  # its search is in doubt already
-    while left and len(searches) <= _MOST_MODELS:
+    most = _MOST_MODELS + sum(found.pair.base.has_hessians for found in left)
+    while left and len(searches) <= most:
         pair = left.pop(0).pair
         if own := _on_own_model(plain, search, question, pair):
             searches.append(own)
@@ -92,7 +75,8 @@ def over_costs(plain: Replayer, search: Search, question: Question) -> Judgement
 def _costs(pair: Pair) -> object:
     """Quadratic costs that have the same key have the same curvature."""
     curvature = 1.0 if pair.base.gradient is None else pair.base.curvature or 0.0
-    return curvature, pair.base.instance if curvature else 0
+    chosen = (str(pair.base.hessian), pair.base.stiffness) if pair.base.has_hessians else ()
+    return curvature, pair.base.instance if curvature else 0, *chosen
 
 
 def _kind(search: Search, pair: Pair) -> object:
@@ -104,13 +88,14 @@ def _kind(search: Search, pair: Pair) -> object:
         pair.base.centred,
         decades,
         pair.replaced.size and (among, pair.replaced.others),
+        bool(pair.base.gradients),
     )
 
 
 def _sorted_out(search: Search) -> tuple[Search | None, list[Replayed]]:
     """The search with the kinds of pair that fit its model, and the worst pair of each other kind.
 
-    Of those, the problem's own costs come first, and waves last.
+    Of those, chosen Hessians come first, then the problem's own costs, and waves last.
     """
     worst: dict[object, Replayed] = {}
     for found in sorted(search.replayed, key=lambda r: r.severity(search.squared), reverse=True):
@@ -118,9 +103,11 @@ def _sorted_out(search: Search) -> tuple[Search | None, list[Replayed]]:
     tested = [*worst.values(), *search.finalists(not search.squared)[:2]]
     good = fits(search.replayer, [found.pair for found in tested])
     bad = {_kind(search, f.pair): f for f, fit in zip(tested, good, strict=True) if not fit}
-    unfit = sorted(
-        bad.values(), key=lambda r: (r.pair.change.kind == "wave", _costs(r.pair) != (1.0, 0))
-    )
+
+    def rank(pair: Pair) -> tuple[bool, ...]:
+        return pair.change.kind == "wave", not pair.base.has_hessians, _costs(pair) != (1.0, 0)
+
+    unfit = sorted(bad.values(), key=lambda found: rank(found.pair))
     return search.among(lambda pair: _kind(search, pair) not in bad) if bad else search, unfit
 
 

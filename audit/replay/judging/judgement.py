@@ -1,11 +1,12 @@
 """What is asked of replay, and what it answers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from audit.replay.accounting.worst_trace import WorstTrace, judge_by_replay
 from audit.replay.replayer import Replayer
 from audit.replay.search.adaptive import Search
+from audit.replay.search.leads import Leads
 from audit.replay.search.unbounded import UnboundedSearch
 from audit.scenarios.pair import Pair
 from reports.results import Doubt
@@ -24,18 +25,19 @@ class Question:
     claimed: float | None = None
     with_curve: bool = False
     whole_curve: bool = False
+    leads: Leads = field(default_factory=Leads)
 
     def search(self, replayer: Replayer, begun: Search | None = None) -> Search:
         """Search with a replayer that has its diagnostics, or go on with one that was `begun`."""
         kind = Search if replayer.adjacency.bounded else UnboundedSearch
-        search = begun or kind(replayer, self.pairs, squared=self.dp_delta > 0)
-        if self.adapt and not search.adapted:
+        search = begun or kind(replayer, self.pairs, squared=self.dp_delta > 0, leads=self.leads)
+        if self.adapt and not (search.adapted or search.meets_ceiling):
             search.adapt()
         return search
 
     def replay(self, replayer: Replayer, pairs: Sequence[Pair]) -> Search:
         """Replay these pairs and no others."""
-        return Search(replayer, pairs, squared=self.dp_delta > 0, probe=False)
+        return Search(replayer, pairs, squared=self.dp_delta > 0, probe=False, leads=self.leads)
 
     def worst(self, search: Search) -> WorstTrace:
         """The largest loss among a search's pairs."""

@@ -7,6 +7,7 @@ from audit.loss.bound import Bound
 from audit.replay.controls import diagnosed
 from audit.replay.judging.choices import over_choices
 from audit.replay.judging.costs import over_costs, worst_of
+from audit.replay.judging.densities import by_density
 from audit.replay.judging.full_size import at_full_size
 from audit.replay.judging.judgement import Judgement, Question
 from audit.replay.judging.records import over_records
@@ -16,6 +17,7 @@ from audit.replay.noise.model import UnmodelledError
 from audit.replay.noise.script import BOUNDED
 from audit.replay.replayer import Replayer
 from audit.replay.search.adaptive import Search
+from audit.replay.search.leads import Leads
 from reports.results import Doubt
 from reports.wording import number
 
@@ -52,6 +54,7 @@ def judge(replayer: Replayer, question: Question, search: Search | None = None) 
         except UnmodelledError as error:
             brief = replace(question, adapt=question.adapt and question.claimed is not None)
             judged = _without_figure(brief.search(replayer, search), question, error.doubt)
+        judged = by_density(replayer, question, judged)
     judged = at_full_size(replayer, over_records(replayer, question, judged))
     return _bounded_by_eavesdropping(replayer, question, judged)
 
@@ -104,10 +107,10 @@ def _bounded_by_eavesdropping(
     claimed, adversary = question.claimed, replayer.adversary
     if claimed is None or adversary.taps == "all" or question.is_refuted_by(judged.worst):
         return judged
-    if not judged.worst.bound.open_above(claimed):
+    if question.leads.proved or not judged.worst.bound.open_above(claimed):
         return judged
     stronger = diagnosed(replace(replayer, adversary=replace(adversary, taps="all")))
-    heard = judge(stronger, replace(question, with_curve=False)).worst
+    heard = judge(stronger, replace(question, with_curve=False, leads=Leads())).worst
     if (
         heard.epsilon is None
         or question.is_refuted_by(heard)

@@ -13,6 +13,7 @@ from mechanisms.arrays import Array, Integers
 from mechanisms.draws.declared import noisy_channel
 from mechanisms.randomness import stream
 from mechanisms.trace import Outgoing
+from mechanisms.values import Values
 
 
 class Seen(NamedTuple):
@@ -34,12 +35,13 @@ class ScriptedRun:
         adjacent: bool,
         units: Chosen,
         hold: Callable[[int, Array], Array] = lambda place, values: values,
+        values: Values | None = None,
     ) -> None:
         trials, rng = len(problems.start), stream(0, "scripted")
         self._observer, self._hold, self._noisy = replayer.real_observer, hold, noisy_channel(rng)
         handlers = Prompter(script, trials, units).handlers
         self.process = start_on(
-            replayer.mechanism, problems, adjacent, self._deliver, rng, handlers, write_back=True
+            replayer.mechanism, problems, adjacent, self._deliver, rng, handlers, write_back=True, values=values
         )
         self.lost = self.process.log.lost = np.zeros(trials, dtype=bool)
         self.seen: list[Seen] = []

@@ -66,11 +66,13 @@ class Realization:
 
     Attributes:
         extreme: Put every uniform draw and every integer at its lowest (−1) or highest (1).
+        once: Do that in this iteration alone.
         redrawn: A line whose draws come from another seed.
     """
 
     seed: int
     extreme: int = 0
+    once: int | None = None
     redrawn: str | None = None
 
 
@@ -114,8 +116,12 @@ class Prompter:
     @property
     def handlers(self) -> list[Handler]:
         """Noise is scripted. Any other draw follows the realization."""
-        extreme = at_extreme(self._script.realization.extreme, BOUNDED)
-        return [scripting(self._next), extreme, self._alike_in_all_trials, sampling(self._stream)]
+        return [scripting(self._next), self._extreme, self._alike_in_all_trials, sampling(self._stream)]
+
+    def _extreme(self, site: Site, rest: Rest) -> Any:
+        chosen = self._script.realization
+        now = chosen.once is None or (self._planned and self._planned.iteration == chosen.once)
+        return at_extreme(chosen.extreme if now else 0, BOUNDED)(site, rest)
 
     def _next(self, site: Site) -> Units | None:
         draws, self._made = self._script.draws, self._made + 1

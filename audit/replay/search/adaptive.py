@@ -1,20 +1,25 @@
 """Searches for the worst pair, in stages that each adapt to what the earlier ones showed."""
 
+import math
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
+from audit.loss.tolerances import STEADY
 from audit.replay.batches import room
 from audit.replay.diagnostics import Diagnostics
 from audit.replay.ledger import Ledger, Mismatch
 from audit.replay.replayer import Replayer
 from audit.replay.search.coordinates import Weakest, survey
 from audit.replay.search.forks import find_fork
+from audit.replay.search.guided import guided_pairs
 from audit.replay.search.jumps import jump_pairs
-from audit.replay.search.pairs import across_zero, linear_pair, widest_pair
+from audit.replay.search.leads import Leads
+from audit.replay.search.pairs import across_zero, is_covered, linear_pair, widest_pair
 from audit.replay.search.replayed import Replayed
 from audit.replay.search.response import Response, probe_response
 from audit.replay.search.schedules import Schedule, best_schedule
@@ -49,12 +54,13 @@ class Search:
         *,
         squared: bool = False,
         probe: bool = True,
+        leads: Leads | None = None,
     ) -> None:
         """The replayer has its diagnostics. Without `probe`, the search is not to be adapted."""
         diagnostics = replayer.diagnostics
         self.replayer, self.squared = replayer, squared
         self.setting, self.iterations = replayer.setting, replayer.iterations
-        self.seed = replayer.seed
+        self.seed, self.leads = replayer.seed, leads or Leads()
         self.response: Response | None = None
         self.weakest: Weakest | None = None
         self.schedule: Schedule | None = None
@@ -92,6 +98,12 @@ class Search:
             for r in self.replayed
         )
 
+    @property
+    def meets_ceiling(self) -> bool:
+        """Whether a pair has the shifts that a proof allows at most, so that none can be worse."""
+        best = max(found.strength(self.squared) for found in self.replayed)
+        return self.leads.strength * (1 - STEADY) <= best < math.inf and self.moved_anything
+
     def _replay_given(self, pairs: Sequence[Pair]) -> list[Replayed]:
         if not self.diagnostics.mixes_trials:
             ledger = self.run(pairs)
@@ -123,26 +135,18 @@ class Search:
         kinds: dict[object, Replayed] = {}
         for found in sorted(self.replayed, key=lambda r: r.severity(squared), reverse=True):
             pair, size = found.pair, self.size_of(found.pair)
-            kind = (
+            kind: tuple[object, ...] = (
                 pair.change.kind,
                 pair.base.centred,
                 pair.perturbed,
                 sum(map(bool, pair.direction)) > 1,
             )
+            kind += (pair.base.has_hessians,)
             decades = size and int(np.log10(max(size, 1))) // 2 + 1
             kinds.setdefault(
                 (*kind, decades, bool(pair.replaced.size and any(pair.base.gradient or ()))), found
             )
         return list(kinds.values())
-
-    @property
-    def curvature_matters(self) -> bool:
-        """It can where a linear update takes its gradient at a true state.
-
-        A proof may then use the problem's strong convexity, which a `Claim` has no way to state.
-        """
-        response = self.response if self.replayer.adjacency.bounded else None
-        return bool(self.adapted and response and response.true_points and not response.onsets)
 
     def among(self, kept: Callable[[Pair], bool]) -> "Search | None":
         """The search with only some of its pairs, if any is left."""
@@ -159,7 +163,7 @@ class Search:
         )
 
     def adapt(self) -> None:
-        """Look further, wherever this mechanism's response says that a worse pair may be."""
+        """Look further, wherever a traced run or the mechanism's response points."""
         self.adapted = True
         diagnostics, replayer = self.diagnostics, self.replayer
         if not diagnostics.uses_cost or any(found.ledger.diverged for found in self.given):
@@ -171,6 +175,8 @@ class Search:
             self._add([pair] if pair and not replayer.adjacency.refusal(pair) else [])
         if diagnostics.mixes_trials or self.fork:
             return
+        if whole:
+            self._add(self._attempt(lambda: guided_pairs(replayer, self.leads)))
         if not diagnostics.unseeded:
             self.weakest = self._attempt(lambda: survey(replayer, self.squared, 3 if whole else 1))
         self._add_constant_changes(largest)
@@ -197,6 +203,11 @@ class Search:
             agents = [*response.agents, self._agent(self.finalists(self.squared)[0].pair)]
             agents = [agent for agent in agents if replayer.targets[agent]]
             self._add(self._attempt(lambda: jump_pairs(replayer, response, agents, self.squared)))
+        if whole and response and (onset := self.leads.jump):
+            named = replace(response, onsets=[onset])
+            for perturbed in (False, True):
+                aimed = partial(jump_pairs, replayer, named, [self.leads.agent], self.squared)
+                self._add(self._attempt(partial(aimed, perturbed=perturbed)))
 
     def _linear_pairs(self, whole: bool) -> list[Pair]:
         """Costs with no curvature, on which neither clipping nor rounding hides a change."""
@@ -209,8 +220,6 @@ class Search:
             lines += [(weak, np.ones(dimension)) for weak in {agent, lines[0][0]} if dimension > 1]
         pairs = [linear_pair(setting, weak, zero, line) for weak, line in lines]
         pairs += [across_zero(self.replayer, weak, line) for weak, line in lines]
-        if whole and self.curvature_matters:
-            pairs += [pair.rebased(curvature=1.0) for pair in pairs]
         rng = stream(self.seed, "sizes")
         for size in self.response.sizes if self.response and whole else ():
             pairs.append(
@@ -236,9 +245,7 @@ class Search:
 
     def _add(self, pairs: Sequence[Pair] | None) -> None:
         """Replay more pairs. If a batch cannot be run, or forks, its halves are tried."""
-        if not (
-            pairs := [pair for pair in pairs or () if self.replayer.targets[self._agent(pair)]]
-        ):
+        if not (pairs := [pair for pair in pairs or () if is_covered(self.replayer, pair)]):
             return
         if len(pairs) <= room(self.setting):
             try:

@@ -1,12 +1,13 @@
 """Finds where a nonlinear step moves most: the jumps of top-k, signs, rounding and thresholds, and
 the steep parts of clipping and normalizing."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from audit.replay.batches import Probe, room
+from audit.replay.batches import Probe, perturbation, room
 from audit.replay.replayer import Replayer
 from audit.replay.search.pairs import linear_pair
 from audit.replay.search.response import Response
@@ -15,6 +16,8 @@ from mechanisms.arrays import Array, Integers
 from mechanisms.randomness import stream
 
 _PIECES = 4
+_FAR = 1000.0
+"""Perturbed public values are then far larger than any that a step moves."""
 _MOST_SEGMENTS, _MOST_OFFSPRING, _PARENTS = 240, 384, 8
 _CLIMBING_ITERATIONS, _MOST_ROUNDS = 200, 40
 
@@ -30,18 +33,25 @@ class _Segments(NamedTuple):
         return _Segments(self.agents[rows], self.low[rows], self.change[rows])
 
 
+_Strengths: TypeAlias = Callable[[_Segments, int, bool | None], Array]
+
+
 def jump_pairs(
-    replayer: Replayer, response: Response, agents: Sequence[int], squared: bool
+    replayer: Replayer, response: Response, agents: Sequence[int], squared: bool, *, perturbed: bool = False
 ) -> list[Pair]:
-    """The best pairs of linear costs that were found, and the best at each size of gradient."""
+    """The best pairs of linear costs that were found, and the best at each size of gradient.
+
+    On `perturbed` traces, the other agents' messages give public values of either sign.
+    """
+    measure = partial(_strengths, replayer, perturbed)
     setting, rng, pairs = replayer.setting, stream(replayer.seed, "jumps"), []
     for onset in response.onsets:
-        found = _narrowed(replayer, _long_segments(replayer, response, agents, rng), onset)
-        found, strengths = _climbed(replayer, found, onset, squared, response.sizes.max(), rng)
+        found = _narrowed(replayer, measure, _long_segments(replayer, response, agents, rng), onset)
+        found, strengths = _climbed(replayer, measure, found, onset, squared, response.sizes.max(), rng)
         for row in _leaders(found, strengths, setting.delta, 100, 3):
-            pairs.append(
-                linear_pair(setting, int(found.agents[row]), found.low[row], found.change[row])
-            )
+            pair = linear_pair(setting, int(found.agents[row]), found.low[row], found.change[row])
+            keys = {"perturbed": True, "perturbation_scale": _FAR} if perturbed else {}
+            pairs.append(pair.model_copy(update=keys))
     return pairs
 
 
@@ -53,7 +63,7 @@ def _leaders(found: _Segments, strengths: Array, delta: float, band: float, top:
     return order[np.union1d(firsts, np.arange(min(top, len(order))))]
 
 
-def _strengths(replayer: Replayer, segments: _Segments, length: int, squared: bool | None) -> Array:
+def _strengths(replayer: Replayer, perturbed: bool, segments: _Segments, length: int, squared: bool | None) -> Array:
     """Each segment's loss over `length` iterations; with no `squared`, in the last one alone."""
     setting, parts = replayer.setting, []
     rows = slice(length - 1 if squared is None else 0, length)
@@ -61,6 +71,8 @@ def _strengths(replayer: Replayer, segments: _Segments, length: int, squared: bo
         agents, low, change = segments.take(slice(first, first + room(setting)))
         is_target = np.arange(setting.network.size) == agents[:, None]
         probe = Probe(setting, low[:, None], is_target[..., None] * change[:, None])
+        if perturbed:
+            probe.perturbations = ~is_target * _FAR * perturbation(setting, replayer.seed)
         ledger = replayer.explore(probe, length)
         # A state that is never sent still counts towards a claimed sensitivity.
         state = np.maximum(ledger.state - ledger.state_slack, 0)[rows].sum(axis=0) * ~ledger.lost
@@ -85,7 +97,7 @@ def _long_segments(
     return _Segments(rng.choice(agents, count), sizes * low, sizes * (high - low))
 
 
-def _narrowed(replayer: Replayer, segments: _Segments, onset: int) -> _Segments:
+def _narrowed(replayer: Replayer, measure: _Strengths, segments: _Segments, onset: int) -> _Segments:
     """Cut each segment into pieces and keep one, until it is short. Then centre δ on it.
 
     Half keep the piece that moves the messages most. The others keep the one least like the rest,
@@ -99,7 +111,7 @@ def _narrowed(replayer: Replayer, segments: _Segments, onset: int) -> _Segments:
         starts = low[long, None] + np.arange(_PIECES)[:, None] * change[long, None]
         each = np.repeat(long, _PIECES)
         pieces = _Segments(agents[each], starts.reshape(len(each), -1), change[each])
-        moved = _strengths(replayer, pieces, onset, None).reshape(-1, _PIECES)
+        moved = measure(pieces, onset, None).reshape(-1, _PIECES)
         unlike = np.abs(moved - np.median(moved, axis=1, keepdims=True))
         kept = np.argmax(np.where(by_size[long, None], moved, unlike), axis=1)
         low[long] = starts[np.arange(len(long)), kept]
@@ -114,6 +126,7 @@ def _of_length_delta(replayer: Replayer, change: Array) -> Array:
 
 def _climbed(
     replayer: Replayer,
+    measure: _Strengths,
     found: _Segments,
     onset: int,
     squared: bool,
@@ -123,14 +136,14 @@ def _climbed(
     """All that were found, with the offspring of the best that did better than their parents."""
     length = min(onset + 1, replayer.iterations)
     count = min(room(replayer.setting), _MOST_OFFSPRING)
-    strengths = _strengths(replayer, found, length, squared)
+    strengths = measure(found, length, squared)
     for _ in range(min(max(_CLIMBING_ITERATIONS // length, 3), _MOST_ROUNDS)):
         # A steep place can lie beside a wide plateau that is level with the best found so far.
         leaders = _leaders(found, strengths, replayer.setting.delta, 4, _PARENTS)
         chances = np.sqrt(strengths[leaders] / (strengths.max() or 1.0)) + 0.01
         parents = rng.choice(leaders, count, p=chances / chances.sum())
         offspring = _mutated(replayer, found.take(parents), largest, rng)
-        theirs = _strengths(replayer, offspring, length, squared)
+        theirs = measure(offspring, length, squared)
         better = np.flatnonzero(theirs > strengths[parents] * (1 + 1e-6))
         joined = (np.concatenate(both) for both in zip(found, offspring.take(better), strict=True))
         found, strengths = _Segments(*joined), np.append(strengths, theirs[better])

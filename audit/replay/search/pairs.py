@@ -1,11 +1,14 @@
 """The adjacent pairs that every search starts from."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
+from audit.loss.tolerances import SUMMED
 from audit.replay.batches import curvature_of, room
+from audit.replay.hessians import bend_of, curvature_in
 from audit.replay.replayer import Replayer
 from audit.scenarios.pair import Base, Pair
 from mechanisms.arrays import Array
@@ -24,6 +27,20 @@ def is_adjacent(distance: float, delta: float) -> bool:
     return distance <= delta * (1 + 1e-9)
 
 
+def is_covered(replayer: Replayer, pair: Pair) -> bool:
+    """Whether the claim is for this pair's agent, and for the curvature of its costs."""
+    setting, (least, most) = replayer.setting, replayer.curvature
+    if not replayer.targets[setting.network.position(pair.agent)]:
+        return False
+    if setting.curvature is None and not pair.base.has_hessians:
+        return True
+    low, high = curvature_in(pair, curvature_of(setting, replayer.seed), least)
+    if setting.curvature and setting.secret != "start":
+        down, upward = bend_of(pair, pair.replaced.size or setting.delta)
+        low, high = low - down, high + upward
+    return least - SUMMED * high <= low and high <= most * (1 + SUMMED)
+
+
 def adjacent_pairs(replayer: Replayer, chosen: Sequence[Pair], search: bool) -> list[Pair]:
     """Those of the user's pairs that are adjacent, and then the search's if it is wanted."""
     setting = replayer.setting
@@ -33,10 +50,11 @@ def adjacent_pairs(replayer: Replayer, chosen: Sequence[Pair], search: bool) -> 
         if not (p.changes_data and replayer.adjacency.bounded)
         or is_adjacent(replayer.batch([p]).distance(), setting.delta)
     ]
-    covered = [pair for pair in pairs if replayer.targets[setting.network.position(pair.agent)]]
+    covered = [pair for pair in pairs if is_covered(replayer, pair)]
     if pairs and not (covered or search):
         raise InputError(
-            "every pair changes the cost of an agent that is in the coalition, or is not the target"
+            "every pair changes the cost of an agent that is in the coalition, or is not the "
+            "target, or has a curvature that the claim is not for"
         )
     pairs = covered + (search_pairs(replayer) if search else [])
     if not pairs:
@@ -77,7 +95,8 @@ def search_pairs(replayer: Replayer) -> list[Pair]:
         return [widest_pair(replayer, agent, line) for agent, line in lined[: room(setting)]]
 
     # A wave bends the cost by at most δω, so up to this frequency P′ stays strongly convex.
-    fastest = curvature_of(setting, seed)[0] / (2 * setting.delta)
+    (low, high), (least, most) = curvature_of(setting, seed), setting.curvature or (0, math.inf)
+    fastest = max(min((low - least) / 2, most - high if most < math.inf else low), 0) / setting.delta
     kinds: list[dict[str, object]] = [{}, {"centred": True}, {"instance": 1, "perturbed": True}]
     kinds += [
         {"change": "wave", "frequency": fastest, "instance": 2, "perturbed": True},

@@ -37,8 +37,6 @@ class Response:
         onsets: The iterations at which a nonlinear step first shows. Empty if all is linear.
         agents: Those that are furthest from linear.
         memory: Whether it can matter how an offset varies from one gradient to the next.
-        true_points: Whether P and P′ take gradients at different points, so that the curvature of
-            a cost carries a difference on.
         ledger: Of changes as large as the gradients, made to all targets at once.
     """
 
@@ -47,7 +45,6 @@ class Response:
     onsets: list[int]
     agents: list[int]
     memory: bool
-    true_points: bool
     ledger: Ledger
 
 
@@ -141,7 +138,7 @@ def _linearity(replayer: Replayer, power: int) -> Response:
     worst = [int(a) for a in np.argsort(-totals, kind="stable")[:_MOST_AGENTS] if totals[a]]
     onsets = _onsets(bends.reshape(-1, repeats, len(sizes)).sum(axis=1))
     tried = np.unique(each[whole])
-    return Response(ledger.roundoff, tried, onsets, worst, memory or apart, apart, ledger)
+    return Response(ledger.roundoff, tried, onsets, worst, memory or apart, ledger)
 
 
 def _onsets(bends: Array) -> list[int]:

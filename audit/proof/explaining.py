@@ -1,0 +1,179 @@
+"""A traced run's bounds, as the judge, the reader and the search each need them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from audit.loss.tolerances import SUMMED
+from audit.loss.verdict import Budget, Ceiling
+from audit.proof.observing import Leak, Release
+from audit.proof.proving import Bounds, TargetBound
+from audit.proof.values.forms import Blame, gravest
+from audit.proof.values.norms import blocks_of, dense
+from audit.replay.ledger import still_growing
+from audit.replay.search.leads import Leads
+from reports.results import Doubt, Proof, ProofRow
+from reports.wording import number
+
+_MOST_THRESHOLDS, _RELEASES_FOR_A_DIRECTION = 8, 50
+_LEAKS = {
+    "no noise": "depends on it, and has no noise left that a proof can use",
+    "scale": "is divided by, or has a noise scale with, a public value that can be zero",
+    "factor": "holds it times a public value that can be of any size",
+    "unclipped": "holds a gradient that no clipping bounds",
+    "no message": "holds what its sender has from another agent by no message",
+}
+
+
+def ceiling_of(bounds: Bounds, budget: Budget) -> Ceiling:
+    """For the target who costs most."""
+    if (worst := bounds.worst) is None:
+        return Ceiling(obstacle=bounds.obstacle)
+    doubts = [_doubt(each) for each in _above(bounds, budget)]
+    doubt = next(filter(None, doubts), None)
+    if worst.figure == math.inf:
+        return Ceiling(obstacle=_in_words(worst), doubt=doubt)
+    return Ceiling(worst.epsilon, worst.figure, None, doubt, _proof(worst, budget))
+
+
+def _above(bounds: Bounds, budget: Budget) -> Iterator[TargetBound]:
+    """The targets for which the claim is not proved."""
+    claimed = (budget.currency.claimed if budget.currency else budget.epsilon) or 0.0
+    return (each for each in bounds.by_target.values() if each.figure > claimed * (1 + SUMMED))
+
+
+def _moved(bound: TargetBound) -> list[Release]:
+    return [release for release in bound.run.releases if bound.target in release.sizes]
+
+
+def _first_blame(bound: TargetBound) -> tuple[Blame | None, int]:
+    """The step that explains a bound best, and the iteration in which it first shows."""
+    if leak := bound.leak:
+        return leak.blame, leak.iteration
+    for release in _moved(bound):
+        blame = gravest(atom.blame for atom in release.atoms(bound.target))
+        if blame and blame.kind == "jump":
+            return blame, release.iteration
+    return None, 0
+
+
+def _doubt(bound: TargetBound) -> Doubt | None:
+    blame, _ = _first_blame(bound)
+    if blame and blame.kind == "jump":
+        return Doubt(cause="jump", detail=f"{blame.operation} at {blame.line}", figure=bound.epsilon)
+    if bound.leak and not blame:
+        return Doubt(cause="no-bound", detail=_leak_in_words(bound.leak), figure=math.inf)
+    return None
+
+
+def _leak_in_words(leak: Leak) -> str:
+    return f"{leak.name} of iteration {leak.iteration}, at {leak.line}, {_LEAKS[leak.cause]}"
+
+
+def _in_words(bound: TargetBound) -> str:
+    if (leak := bound.leak) is None:
+        return "its bound is too large to compute"
+    if leak.blame:
+        return f"there is no bound on what {leak.blame.operation} at {leak.blame.line} gives"
+    return f"nothing bounds the secret, because {_leak_in_words(leak)}"
+
+
+def _proof(bound: TargetBound, budget: Budget) -> Proof:
+    run, rows = bound.run, []
+    spent = np.zeros(run.replayer.iterations)
+    for release in _moved(bound):
+        own = [e for e in release.entries if any(bound.target in key[0].targets for key in e.shift)]
+        noise, cost = min(entry.scale for entry in own), release.sizes[bound.target]
+        spent[release.iteration - 1] += cost * cost if release.law == "gaussian" else cost
+        rows.append(
+            ProofRow(
+                iteration=release.iteration,
+                message=release.name,
+                law=release.law,
+                sensitivity=cost * noise,
+                noise=noise,
+                relative=any(entry.varies for entry in own),
+                cost=cost,
+            )
+        )
+    return Proof(
+        agent=run.replayer.setting.network.labels[bound.agent],
+        rows=rows,
+        composition=_composition(bound, budget, rows),
+        any_curvature=not run.costs.uses_curvature,
+        still_growing=still_growing(spent),
+    )
+
+
+def _composition(bound: TargetBound, budget: Budget, rows: list[ProofRow]) -> str:
+    if not rows:
+        return "The secret moves nothing that the observer sees."
+    sentences = []
+    for gaussian in (True, False):
+        costs = [row.cost for row in rows if (row.law == "gaussian") == gaussian]
+        sizes = [part.size for part in bound.parts if part.gaussian == gaussian]
+        if not costs:
+            continue
+        each, whole = (math.hypot(*own) if gaussian else sum(own) for own in (costs, sizes))
+        how = "The root of the sum of the squared Gaussian costs" if gaussian else "The sum of the costs"
+        sentences.append(f"{how} is {number(each, 6)}.")
+        if whole < each * (1 - 1e-6):
+            sentences.append(
+                f"No change of a gradient is the worst for all those messages at once, which "
+                f"lowers that to {number(whole, 6)}."
+            )
+    if any(part.replaced for part in bound.parts):
+        sentences.append("Each is for a record against none, and both problems have such a record.")
+    if rates := sorted({part.rate for part in bound.parts if part.rate < 1}):
+        shown = " or ".join(map(number, rates[:3]))
+        sentences.append(f"A cost arises only if the record is in the batch, at a rate of {shown}.")
+    at = f" at dp_delta = {number(budget.dp_delta)}" if budget.dp_delta else ""
+    own = f"{'μ' if budget.currency.name == 'mu' else 'ρ'} ≤ {number(bound.figure, 6)}, and " if budget.currency else ""
+    return " ".join([*sentences, f"That gives {own}ε ≤ {number(bound.epsilon, 6)}{at}."])
+
+
+def leads_from(bounds: Bounds, budget: Budget) -> Leads:
+    """Where a pair may be found that comes near the bound."""
+    if (worst := bounds.worst) is None:
+        return Leads()
+    strength = max(_strength(each, budget.dp_delta > 0) for each in bounds.by_target.values())
+    if budget.epsilon is not None and next(_above(bounds, budget), None) is None:
+        return Leads(strength, proved=True, agent=worst.agent, directions=_directions(worst))
+    run, (blame, iteration) = worst.run, _first_blame(worst)
+    atoms = [atom for release in _moved(worst) for atom in release.atoms(worst.target)]
+    sizes = sorted({abs(place) for place in run.thresholds if 0 < abs(place) < 1e30})
+    jumps = bool(blame and blame.kind == "jump")
+    return Leads(
+        strength,
+        agent=worst.agent,
+        directions=_directions(worst),
+        thresholds=sizes[:: len(sizes) // _MOST_THRESHOLDS + 1] if jumps else (),
+        jump=iteration if jumps else 0,
+        leak=worst.leak.iteration if worst.leak else 0,
+        bends=run.bends,
+        joins=run.bends and any(len(atom.targets) > run.costs.slots for atom in atoms),
+        curvature=run.costs.uses_curvature,
+        reshapes=run.told and run.costs.uses_curvature,
+    )
+
+
+def _strength(bound: TargetBound, squared: bool) -> float:
+    sizes = [part.size * (2 if part.replaced else 1) for part in bound.parts]
+    return math.inf if bound.leak else math.hypot(*sizes) if squared else sum(sizes)
+
+
+def _directions(bound: TargetBound) -> list[list[float]]:
+    """The top singular vector of the atoms' blocks, and the weights that suit a sum of shifts."""
+    dimension, releases = bound.run.replayer.setting.problem.dimension, _moved(bound)
+    forms = [entry.shift for release in releases[:_RELEASES_FOR_A_DIRECTION] for entry in release.entries]
+    blocks = [dense(own) for atom, own in blocks_of(forms).items() if bound.target in atom.targets]
+    blocks = [own for own in blocks if own.shape[1] == dimension and np.isfinite(own).all()]
+    if not blocks:
+        return [np.eye(1, dimension)[0].tolist()]
+    shifts = np.vstack(blocks)
+    top = np.linalg.svd(shifts / np.abs(shifts).max(), full_matrices=False)[2][0]
+    top *= np.sign(top[np.argmax(np.abs(top))])
+    summed = shifts.T @ np.sign(shifts @ top)
+    axis = np.eye(1, dimension, int(np.argmax(np.abs(shifts).sum(axis=0))))[0]
+    return [(way / np.abs(way).max() + 0.0).round(12).tolist() for way in (top, summed, axis)]

@@ -1,0 +1,98 @@
+"""What a rule can ask of the run that is being traced."""
+
+import sys
+import threading
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import NoReturn
+
+from audit.proof.values.scalars import Powers, Scalar
+from mechanisms.draws.references import is_installed
+from mechanisms.simulation import Interruption
+
+_DRIVING = ("mechanisms.simulation.", "audit.proof.proving.")
+_MACHINERY, _BUILT_IN = ("audit.", "mechanisms."), "mechanisms.algorithms."
+
+
+class Untraceable(Interruption):
+    """The run does something that no rule covers. The message says what, and where."""
+
+
+class Context:
+    """A traced run, as far as the rules need it.
+
+    Attributes:
+        stopped: Why it was given up. That stands even if the mechanism swallows the exception.
+        work: A count of the terms that have been computed, which does not depend on the machine.
+        memory: From how many iterations a difference keeps its atoms apart.
+        norms: Those of this iteration, so that a norm which is taken twice is one number.
+        frozen: The buffers of which plain copies have been made in place of views.
+        bends: Whether a step that is not linear has met a difference.
+        thresholds: The places at which such steps change their formula.
+    """
+
+    def __init__(self, most_work: float, memory: int) -> None:
+        self.stopped: str | None = None
+        self.work, self.most_work, self.memory = 0, most_work, memory
+        self.norms: dict[Powers, Scalar] = {}
+        self.frozen: dict[int, object] = {}
+        self.bends, self.thresholds = False, set[float]()
+
+    def settle(self, values: Sequence[Scalar]) -> None:
+        """Rid these of hidden noise, before a step that is not linear."""
+        raise NotImplementedError
+
+    def spend(self, work: int) -> None:
+        """Count some work, and give up if there has been too much."""
+        self.work += work
+        if self.work > self.most_work:
+            self.stopped = self.stopped or TOO_LARGE
+            raise Untraceable(self.stopped)
+
+    def project(self, done: int, iterations: int) -> None:
+        """Give up now if the whole run would be too much at the pace so far."""
+        if done >= _SETTLED and self.work * iterations > self.most_work * done:
+            raise Untraceable(TOO_LARGE)
+
+
+_SETTLED = 3
+"""The first iterations may do work that the others do not."""
+TOO_LARGE = "the run is too large to trace by default, and --require-proof lifts that limit"
+
+
+class _Current(threading.local):
+    context: Context | None = None
+
+
+CURRENT = _Current()
+
+
+def current() -> Context:
+    """That of this thread."""
+    if CURRENT.context is None:
+        raise Untraceable("a value of a traced run is used outside that run, or in another thread")
+    return CURRENT.context
+
+
+def users_line() -> str:
+    """The line of the mechanism that is running, which is not one in a library that it calls."""
+    frame, fallback = sys._getframe(1), None
+    while frame.f_back:
+        module = f"{frame.f_globals.get('__name__')}."
+        if module in _DRIVING:
+            break
+        if module.startswith(_BUILT_IN) or not module.startswith(_MACHINERY):
+            fallback = frame  # the outermost is the mechanism, if that is installed too
+            if not is_installed(frame.f_code.co_filename):
+                break
+        frame = frame.f_back
+    if fallback is None:
+        return "its yield"
+    return f"line {fallback.f_lineno} of {PurePath(fallback.f_code.co_filename).name}"
+
+
+def give_up(what: str) -> NoReturn:
+    """End the trace, because of what the mechanism's present line does."""
+    context = current()
+    context.stopped = context.stopped or f"{users_line()} {what}"
+    raise Untraceable(context.stopped)
