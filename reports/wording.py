@@ -95,4 +95,6 @@ def with_article(observer: str) -> str:
 
 def span(ends: tuple[float, float]) -> str:
     """A range of numbers."""
-    return f"from {number(ends[0], 4)} " + ("up" if math.isinf(ends[1]) else f"to {number(ends[1], 4)}")
+    return f"from {number(ends[0], 4)} " + (
+        "up" if math.isinf(ends[1]) else f"to {number(ends[1], 4)}"
+    )

@@ -34,7 +34,9 @@ _BEFORE_NOISE = (
 )
 
 
-def check_sensitivity(search: Search, claim: Claim, chosen: Sequence[Pair], traced: Distances) -> Sensitivity:
+def check_sensitivity(
+    search: Search, claim: Claim, chosen: Sequence[Pair], traced: Distances
+) -> Sensitivity:
     """Compare the largest distance at each iteration with the claim.
 
     A violation needs the distance to pass the bound by more than rounding can account for.
@@ -79,7 +81,10 @@ def check_sensitivity(search: Search, claim: Claim, chosen: Sequence[Pair], trac
             k = int(above[0])
             unproved = f"its upper bound on Δ({k}) is {against(upper[k - 1], bound[k - 1])}"
         if len(above) and (blame := traced.blame) and blame.kind == "jump":
-            reason = reason or f"the bound does not pay for {blame.operation} at {blame.line}, which jumps"
+            reason = (
+                reason
+                or f"the bound does not pay for {blame.operation} at {blame.line}, which jumps"
+            )
     if search.diagnostics.unseeded or (reason and holds):
         holds, first_violation = None, None
     smoothness = curvature_of(setting, search.seed)[1]
@@ -120,7 +125,9 @@ def _upper(traced: Distances, measure: _Measure) -> tuple[Array | None, str | No
     if traced.obstacle:
         return None, traced.obstacle
     state, sent = np.array(traced.state), np.array(traced.sent)
-    upper = {"state": state, "sent": sent[:-1], "state and sent": np.maximum(state, sent[1:])}[measure]
+    upper = {"state": state, "sent": sent[:-1], "state and sent": np.maximum(state, sent[1:])}[
+        measure
+    ]
     if np.isfinite(upper).all():
         return upper, None
     step = f", after {traced.blame.operation} at {traced.blame.line}" if traced.blame else ""

@@ -17,7 +17,16 @@ from audit.loss.measured import Loss
 from audit.loss.tolerances import NEARLY, SOLVED, SUMMED
 from mechanisms.claim import Claim
 from reports.findings.doubts import clause
-from reports.results import Currency, Distinguishing, Doubt, Epsilon, LowBits, Proof, Refuter, Verdict
+from reports.results import (
+    Currency,
+    Distinguishing,
+    Doubt,
+    Epsilon,
+    LowBits,
+    Proof,
+    Refuter,
+    Verdict,
+)
 from reports.wording import against, number
 
 _BEYOND_A_PROOF = ("short-run", "some-coalitions", "rounding", "unused-cost", "nothing-sent")
@@ -135,7 +144,8 @@ def _with_ceiling(tested: Epsilon, claim: Budget, loss: Loss, ceiling: Ceiling) 
             "proved": proved,
             "unproved": unproved,
             "proof": ceiling.proof,
-            "currency": tested.currency and tested.currency.model_copy(update={"upper": ceiling.figure}),
+            "currency": tested.currency
+            and tested.currency.model_copy(update={"upper": ceiling.figure}),
         }
     )
 

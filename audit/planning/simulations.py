@@ -215,8 +215,12 @@ def _check_pairs(scenario: Scenario, setting: Setting) -> None:
             "hessian": pair.base.hessian,
             "longest gradient": max(pair.base.gradients or [[]], key=len),
         }
-        if pair.base.gradients and len(pair.base.gradients) != network.size:
-            raise InputError(f"a pair's gradients need a row for each of the {network.size} agents")
+        for name, rows in {
+            "gradients": pair.base.gradients,
+            "curvatures": pair.base.curvatures,
+        }.items():
+            if rows and len(rows) != network.size:
+                raise InputError(f"a pair needs {name} for {network.size} agents, got {len(rows)}")
         for name, vector in ((name, vector or []) for name, vector in vectors.items()):
             if len(vector) > setting.problem.dimension:
                 raise InputError(

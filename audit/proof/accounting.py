@@ -53,7 +53,9 @@ def parts_of(releases: Sequence[Release], targets: Sequence[int]) -> dict[int, l
         for target, each in sizes.items():
             together, most = (length if gaussian else total)(each), whole.get(target, math.inf)
             merged = gaussian or most * (1 + SUMMED) < together
-            parts[target] += [Part(gaussian, s) for s in ([min(most, together)] if merged else each)]
+            parts[target] += [
+                Part(gaussian, s) for s in ([min(most, together)] if merged else each)
+            ]
     return parts
 
 
@@ -84,11 +86,15 @@ def _over_the_whole_run(releases: Sequence[Release], gaussian: bool) -> dict[int
 
 
 def _by_overlaps(
-    blocks: Mapping[Atom, dict[tuple[int, int], float]], shifts: sparse.csr_array, owners: np.ndarray
+    blocks: Mapping[Atom, dict[tuple[int, int], float]],
+    shifts: sparse.csr_array,
+    owners: np.ndarray,
 ) -> dict[int, float]:
     """μ² ≤ Σ r_i ‖U_iᵀU_j‖ r_j. A block's norm is at most the root of its largest row and column sums."""
     gram = abs(shifts.T @ shifts) + (_ROOT - 1) * (abs(shifts).T @ abs(shifts))
-    by_atom = (gram @ sparse.csr_array((np.ones(len(owners)), (np.arange(len(owners)), owners)))).tocoo()
+    by_atom = (
+        gram @ sparse.csr_array((np.ones(len(owners)), (np.arange(len(owners)), owners)))
+    ).tocoo()
     pairs, place = np.unique(owners[by_atom.row] * len(blocks) + by_atom.col, return_inverse=True)
     np.maximum.at(sums := np.zeros(len(pairs)), place, by_atom.data)
     first, second = np.divmod(pairs, len(blocks))

@@ -12,7 +12,17 @@ from audit.proof.rules import mapping
 from audit.proof.rules.array import Traced, cells_of
 from audit.proof.rules.context import current, give_up, users_line
 from audit.proof.rules.entries import BIT
-from audit.proof.values.forms import UNBOUNDED, UNSAMPLED, Atom, Blame, Form, Norms, Radii, scaled, summed
+from audit.proof.values.forms import (
+    UNBOUNDED,
+    UNSAMPLED,
+    Atom,
+    Blame,
+    Form,
+    Norms,
+    Radii,
+    scaled,
+    summed,
+)
 from audit.proof.values.norms import norms_of
 from audit.proof.values.ranges import ANY, size_of, times
 from audit.proof.values.scalars import CLOCK, Cell, Scalar, scalars_among
@@ -71,7 +81,9 @@ class TracedCosts:
                 spread = size_of(slope - mpq(self._least))
             else:
                 blame = Blame("loose", "a gradient whose curvature has no bound", users_line())
-            bend = derived_atom(moved, partial(_stretched, moved, spread), blame) if spread else None
+            bend = (
+                derived_atom(moved, partial(_stretched, moved, spread), blame) if spread else None
+            )
         carried = [scaled(form, slope) for form in moved] if slope else None
         return self._vector(agent, [own, bend], carried, point, self._whole(agent))
 
@@ -82,7 +94,9 @@ class TracedCosts:
         adjacency = self._adjacency
         if adjacency.bounded and slots == 1:
             coins = [[Scalar(BIT) if rate < 1 else 1.0] for _ in self._agents]
-            return Traced(mapping.multiply(self.gradient(x).cells, np.array(coins, object))[:, :, None])
+            return Traced(
+                mapping.multiply(self.gradient(x).cells, np.array(coins, object))[:, :, None]
+            )
         batch = len(self.rates) if rate < 1 and adjacency.of_records else UNSAMPLED
         self.rates.setdefault(batch, rate)
         rows = []

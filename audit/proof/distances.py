@@ -77,7 +77,9 @@ def bound_distances(replayer: Replayer, most_work: float) -> Distances:
                 found.state.append(distance(_shifts(cells_of(step.state))))
                 run.sent = []
         except Untraceable as error:
-            if not (isinstance(error.__cause__, EndedError) and found.state[replayer.iterations - 1 :]):
+            if not (
+                isinstance(error.__cause__, EndedError) and found.state[replayer.iterations - 1 :]
+            ):
                 raise
             found.sent.append(distance(run.sent))
         run.require_every_draw_seen()

@@ -61,7 +61,9 @@ def _first_blame(bound: TargetBound) -> tuple[Blame | None, int]:
 def _doubt(bound: TargetBound) -> Doubt | None:
     blame, _ = _first_blame(bound)
     if blame and blame.kind == "jump":
-        return Doubt(cause="jump", detail=f"{blame.operation} at {blame.line}", figure=bound.epsilon)
+        return Doubt(
+            cause="jump", detail=f"{blame.operation} at {blame.line}", figure=bound.epsilon
+        )
     if bound.leak and not blame:
         return Doubt(cause="no-bound", detail=_leak_in_words(bound.leak), figure=math.inf)
     return None
@@ -116,7 +118,11 @@ def _composition(bound: TargetBound, budget: Budget, rows: list[ProofRow]) -> st
         if not costs:
             continue
         each, whole = (math.hypot(*own) if gaussian else sum(own) for own in (costs, sizes))
-        how = "The root of the sum of the squared Gaussian costs" if gaussian else "The sum of the costs"
+        how = (
+            "The root of the sum of the squared Gaussian costs"
+            if gaussian
+            else "The sum of the costs"
+        )
         sentences.append(f"{how} is {number(each, 6)}.")
         if whole < each * (1 - 1e-6):
             sentences.append(
@@ -129,7 +135,11 @@ def _composition(bound: TargetBound, budget: Budget, rows: list[ProofRow]) -> st
         shown = " or ".join(map(number, rates[:3]))
         sentences.append(f"A cost arises only if the record is in the batch, at a rate of {shown}.")
     at = f" at dp_delta = {number(budget.dp_delta)}" if budget.dp_delta else ""
-    own = f"{'μ' if budget.currency.name == 'mu' else 'ρ'} ≤ {number(bound.figure, 6)}, and " if budget.currency else ""
+    own = (
+        f"{'μ' if budget.currency.name == 'mu' else 'ρ'} ≤ {number(bound.figure, 6)}, and "
+        if budget.currency
+        else ""
+    )
     return " ".join([*sentences, f"That gives {own}ε ≤ {number(bound.epsilon, 6)}{at}."])
 
 
@@ -166,7 +176,9 @@ def _strength(bound: TargetBound, squared: bool) -> float:
 def _directions(bound: TargetBound) -> list[list[float]]:
     """The top singular vector of the atoms' blocks, and the weights that suit a sum of shifts."""
     dimension, releases = bound.run.replayer.setting.problem.dimension, _moved(bound)
-    forms = [entry.shift for release in releases[:_RELEASES_FOR_A_DIRECTION] for entry in release.entries]
+    forms = [
+        entry.shift for release in releases[:_RELEASES_FOR_A_DIRECTION] for entry in release.entries
+    ]
     blocks = [dense(own) for atom, own in blocks_of(forms).items() if bound.target in atom.targets]
     blocks = [own for own in blocks if own.shape[1] == dimension and np.isfinite(own).all()]
     if not blocks:

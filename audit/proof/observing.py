@@ -141,7 +141,9 @@ class ObservedRun(TracedRun):
             give_up("sends what an agent has from another by no message")
         for target in self.costs.targets if crossed else ():
             if crossed >> target // self.costs.slots & 1:
-                self.leaks.setdefault(target, Leak(CLOCK.iteration, name, users_line(), "no message", None))
+                self.leaks.setdefault(
+                    target, Leak(CLOCK.iteration, name, users_line(), "no message", None)
+                )
 
     def used_by_each_agent(self, values: Cells) -> None:
         if self._coalition:
@@ -154,7 +156,9 @@ class ObservedRun(TracedRun):
                 self._hold(kept, f"the kept value {message.name!r}")
         state = cells_of(step.state)
         self.used_by_each_agent(state)
-        self._see(scalars_among(list(state[:, self._observer.states(step.iteration)].flat)), "the state")
+        self._see(
+            scalars_among(list(state[:, self._observer.states(step.iteration)].flat)), "the state"
+        )
         for value in scalars_among(list(state.flat)):
             for atom, _, _ in value.shift:
                 atom.radii  # noqa: B018 (or a long chain of them would overflow the stack later)
@@ -172,7 +176,9 @@ class ObservedRun(TracedRun):
         for value in values:
             if value.shift or value.noise:
                 noise = value.refresh().noise
-                self.spend(sum(1 + c.denominator.bit_length() // 256 for c in noise.values()) * len(noise))
+                self.spend(
+                    sum(1 + c.denominator.bit_length() // 256 for c in noise.values()) * len(noise)
+                )
                 entries.append(alignment.observe(value))
         for law, own in alignment.by_law(entries).items():
             norms = norms_of([entry.shift for entry in own])
@@ -204,9 +210,17 @@ def _copy_of(cell: Scalar | float) -> Scalar | float:
 def _leak(name: str, entries: Sequence[Absorbed], target: int) -> Leak:
     terms = [key for entry in entries for key in entry.shift if target in key[0].targets]
     if entries[0].law is None:
-        return Leak(CLOCK.iteration, name, users_line(), "no noise", _loose(gravest(a.blame for a, _, _ in terms)))
+        return Leak(
+            CLOCK.iteration,
+            name,
+            users_line(),
+            "no noise",
+            _loose(gravest(a.blame for a, _, _ in terms)),
+        )
     if wide := [atom for atom, _, _ in terms if atom.radii[target].largest == math.inf]:
-        return Leak(CLOCK.iteration, name, users_line(), "unclipped", gravest(atom.blame for atom in wide))
+        return Leak(
+            CLOCK.iteration, name, users_line(), "unclipped", gravest(atom.blame for atom in wide)
+        )
     free = [(atom, unit) for atom, _, unit in terms if unit_range(unit).size == math.inf]
     blame = gravest(atom.blame for atom, _ in free)
     if not free or any(len(unit) > 1 or unit[0][0].vague for _, unit in free):

@@ -73,7 +73,11 @@ class TracedRun(Context, Values):
         Raises:
             Untraceable: The iterations so far stand, but the next one has no bound.
         """
-        with self._as_current(), _watching_other_samplers(self), standing_in(self.replayer.mechanism):
+        with (
+            self._as_current(),
+            _watching_other_samplers(self),
+            standing_in(self.replayer.mechanism),
+        ):
             for k in range(1, iterations + 1):
                 CLOCK.iteration, CLOCK.began = k, next(SERIALS)
                 self.norms.clear()
@@ -96,7 +100,9 @@ class TracedRun(Context, Values):
         first, self._foreign = self._foreign, []
         replayer = self.replayer
         problems = Probe(replayer.setting, np.ones(1), np.zeros((1, 1, 1)))
-        again = start_on(replayer.mechanism, problems, False, lambda sent: sent.mean, stream(1, "own"))
+        again = start_on(
+            replayer.mechanism, problems, False, lambda sent: sent.mean, stream(1, "own")
+        )
         again.stream.on_foreign, again.log.lost = self._note_foreign, np.zeros(1, dtype=bool)
         with self._as_current(), _watching_other_samplers(self), suppress(InputError):
             while again.iteration < self.process.iteration and len(self._foreign) < len(first):
@@ -213,7 +219,11 @@ def obstacle_to_tracing(replayer: Replayer, most_work: float) -> str | None:
     if replayer.full:
         return "a neural network is audited on a small problem in its place"
     entries = setting.network.size * setting.problem.dimension * replayer.iterations
-    return TOO_LARGE if entries * (setting.record_count if diagnostics.rate else 1) > most_work else None
+    return (
+        TOO_LARGE
+        if entries * (setting.record_count if diagnostics.rate else 1) > most_work
+        else None
+    )
 
 
 def _range_of_draw(site: Site) -> Range:

@@ -185,7 +185,10 @@ class PairBatch(ProblemPairs):
     ) -> None:
         self.setting, self._adjacency, self._schedule = setting, adjacency, schedule
         drawn, starts, own_curvature = _instances(setting, seed)
-        self._squeeze, self._smoothness = Squeeze.of(own_curvature, setting.curvature), own_curvature[1]
+        self._squeeze, self._smoothness = (
+            Squeeze.of(own_curvature, setting.curvature),
+            own_curvature[1],
+        )
         each = np.repeat(np.arange(len(pairs)), copies)
 
         def column(values: Sequence[float]) -> Array:
@@ -310,7 +313,9 @@ class PairBatch(ProblemPairs):
             if self._flattened:
                 gradient *= self._curved
         if self._hessians is not None:
-            gradient += self._hessians.times(x, without_target=self._adjacency.removes and not adjacent)
+            gradient += self._hessians.times(
+                x, without_target=self._adjacency.removes and not adjacent
+            )
         if self._tilt is not None:
             gradient += self._tilt
         offset = self._directions

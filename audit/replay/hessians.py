@@ -26,19 +26,24 @@ class AddedHessians:
     matrices: Array
 
     @classmethod
-    def of(cls, setting: Setting, pairs: Sequence[Pair], each: Integers, targets: Integers) -> Self | None:
+    def of(
+        cls, setting: Setting, pairs: Sequence[Pair], each: Integers, targets: Integers
+    ) -> Self | None:
         """`each` is the pair of each trial. None if nothing is added."""
         least = setting.curvature[0] if setting.curvature and setting.secret != "start" else 0.0
         if not (least or any(pair.base.has_hessians for pair in pairs)):
             return None
         size = max(len(pair.base.hessian or ()) for pair in pairs)
-        curvatures, matrices = np.zeros((len(pairs), setting.network.size)), np.zeros((len(pairs), size, size))
+        curvatures, matrices = (
+            np.zeros((len(pairs), setting.network.size)),
+            np.zeros((len(pairs), size, size)),
+        )
         for place, pair in enumerate(pairs):
             base = pair.base
             floor = 0.0 if base.gradient is None else least * (1 - (base.curvature or 0.0))
-            curvatures[place] = floor if base.stiffness is None else base.stiffness
-            curvatures[place, setting.network.position(pair.agent)] = floor
+            curvatures[place] = base.curvatures or floor
             if base.hessian:
+                curvatures[place, setting.network.position(pair.agent)] = floor
                 own = len(base.hessian)
                 matrices[place, :own, :own] = base.hessian - floor * np.eye(own)
         return cls(curvatures[each], targets, matrices[each])
@@ -58,8 +63,8 @@ def curvature_in(pair: Pair, own: Curvature, least: float) -> Curvature:
     """The range of P's costs, given that of the problem's and the least that the claim is for."""
     base = pair.base
     if base.has_hessians:
-        ends = [*np.linalg.eigvalsh(base.hessian or [[least]]).tolist(), base.stiffness or least]
-        return min(ends) if base.stiffness != 0 else 0.0, max(ends)
+        ends = [*np.linalg.eigvalsh(base.hessian or [[least]]).tolist(), *(base.curvatures or ())]
+        return min(ends), max(ends)
     share = 1.0 if base.gradient is None else base.curvature or 0.0
     low, high = (least + share * (end - least) if share else least for end in own)
     return low, high
@@ -73,5 +78,7 @@ def bend_of(pair: Pair, size: float) -> tuple[float, float]:
         return float(-slopes.min(initial=0.0)), float(slopes.max(initial=0.0))
     if isinstance(change, Wave):
         return (size * abs(change.frequency),) * 2
-    free = isinstance(change, Bumps) or (isinstance(change, DataChange) and change.kind != "measurement")
+    free = isinstance(change, Bumps) or (
+        isinstance(change, DataChange) and change.kind != "measurement"
+    )
     return (math.inf, math.inf) if free else (0.0, 0.0)

@@ -25,8 +25,8 @@ class Base(Strict):
             then `curvature` times the problem's, and by default none: the costs are linear.
         split: With a `gradient`, give each problem half the change, with opposite signs.
         gradients: With a `gradient`, each agent's own in its place, but for the agent that changes.
-        hessian, stiffness: With a `gradient`, the Hessian of the agent that changes, in its first
-            coordinates; and the curvature of the other agents' costs.
+        curvatures, hessian: With a `gradient`, each agent's curvature; or the Hessian of the agent
+            that changes, in its first coordinates.
     """
 
     instance: int = Field(default=0, ge=0)
@@ -37,12 +37,12 @@ class Base(Strict):
     split: bool | None = None
     gradients: list[list[float]] | None = Field(default=None, min_length=2)
     hessian: list[list[float]] | None = Field(default=None, min_length=1)
-    stiffness: float | None = Field(default=None, ge=0)
+    curvatures: list[float] | None = Field(default=None, min_length=2)
 
     @property
     def has_hessians(self) -> bool:
         """Whether it chooses how its costs are curved."""
-        return self.hessian is not None or self.stiffness is not None
+        return self.hessian is not None or self.curvatures is not None
 
     def describe(self, bent: bool) -> str:
         """In words. They are `bent` by a change that depends on the point."""
@@ -56,8 +56,9 @@ class Base(Strict):
         if self.hessian:
             rows = ", ".join(vector_text(row, 3) for row in self.hessian[:3])
             words += f", with a Hessian whose rows are {rows}"
-        if self.stiffness:
-            words += f", and a curvature of {self.stiffness:.4g} in the other agents' costs"
+        if self.curvatures:
+            shown = ", ".join(f"{curvature:.4g}" for curvature in self.curvatures[:8])
+            words += f", with the curvatures {shown}{', …' if len(self.curvatures) > 8 else ''}"
         return f"quadratic {words}" if self.has_hessians else shape + words
 
 
@@ -135,7 +136,7 @@ class Pair(Strict):
         if base.gradient is None and (base.curvature is not None or base.split):
             raise ValueError("curvature and split need a gradient")
         if (base.gradient is None or base.curvature) and (base.gradients or base.has_hessians):
-            raise ValueError("gradients, hessian and stiffness need a gradient, and no curvature")
+            raise ValueError("gradients, curvatures and hessian need a gradient, and no curvature")
         if base.hessian and base.hessian != [list(row) for row in zip(*base.hessian, strict=False)]:
             raise ValueError("a hessian must be a square matrix, and symmetric")
         if base.gradient is None and self.is_unbounded:
@@ -164,7 +165,9 @@ class Pair(Strict):
     @property
     def is_linear(self) -> bool:
         """Whether its gradients are the same at every point."""
-        flat = self.base.gradient is not None and not (self.base.curvature or self.base.has_hessians)
+        flat = self.base.gradient is not None and not (
+            self.base.curvature or self.base.has_hessians
+        )
         return flat and self.change.kind == "offset"
 
     def rebased(self, **keys: object) -> "Pair":

@@ -47,7 +47,9 @@ def figure_against(experiment: Experiment, who: Against) -> ObservedLoss:
     return ObservedLoss(observer=who.label, target=target, replay=loss, upper=upper, doubts=doubts)
 
 
-def _ever_further(experiment: Experiment, whole: Replayer) -> Iterator[tuple[WorstTrace, Ceiling | None]]:
+def _ever_further(
+    experiment: Experiment, whole: Replayer
+) -> Iterator[tuple[WorstTrace, Ceiling | None]]:
     """A loss that the first pairs show to be infinite, in the first iterations, needs no search."""
     for run in filter(None, [start_of(whole), whole]):
         replayer = diagnosed(run)

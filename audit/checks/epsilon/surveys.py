@@ -61,7 +61,10 @@ def _rows(
             upper[agent] = epsilon
         doubts = lower.doubts
         if (wrong := lower.epsilon > upper * (1 + STEADY) + SOLVED).any():
-            upper[wrong], doubts = math.inf, [*doubts, Doubt(cause="contradiction", detail="in the ε map")]
+            upper[wrong], doubts = (
+                math.inf,
+                [*doubts, Doubt(cause="contradiction", detail="in the ε map")],
+            )
         rows.append(_Row(lower.epsilon, upper, doubts))
     return rows
 

@@ -98,7 +98,13 @@ def prepare_verdict(
 
 def _on_curvature(replayer: Replayer, pair: Pair) -> list[str]:
     if stated := replayer.setting.curvature:
-        return [f"Costs that are called linear have the least curvature of the claim, {number(stated[0])}."] if stated[0] and pair.is_linear else []
+        return (
+            [
+                f"Costs that are called linear have the least curvature of the claim, {number(stated[0])}."
+            ]
+            if stated[0] and pair.is_linear
+            else []
+        )
     return [
         f"The claim states no curvature, so it was held to all from 0 to {number(replayer.curvature[1])}. "
         "If it assumes strong convexity, or smoother costs, say so with Claim(curvature=(least, most))."

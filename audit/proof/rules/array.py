@@ -57,7 +57,9 @@ class Traced(NDArrayOperatorsMixin):
         return self.cells.astype(np.float64).astype(self.dtype)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
-        return Traced.dispatch(ufunc if method == "__call__" else getattr(ufunc, method), args, kwargs)
+        return Traced.dispatch(
+            ufunc if method == "__call__" else getattr(ufunc, method), args, kwargs
+        )
 
     def __array_function__(self, function: Any, _: Any, args: Any, kwargs: Any) -> Any:
         return Traced.dispatch(function, args, kwargs)
@@ -97,7 +99,11 @@ class Traced(NDArrayOperatorsMixin):
             raise AttributeError(name)
         if callable(method := getattr(np.ndarray, name)):
             return lambda *a, **k: Traced.dispatch(method, (self, *a), k)
-        return give_up(f"reads the attribute {name} of an array") if CURRENT.context else getattr(self.plain(""), name)
+        return (
+            give_up(f"reads the attribute {name} of an array")
+            if CURRENT.context
+            else getattr(self.plain(""), name)
+        )
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -184,6 +190,10 @@ def dtype_of(*values: Any) -> np.dtype[Any]:
     def kind(value: Any) -> Any:
         if type(value) in (bool, int, float):
             return value
-        return np.result_type(dtype_of(*value), bool) if isinstance(value, list | tuple) else value.dtype
+        return (
+            np.result_type(dtype_of(*value), bool)
+            if isinstance(value, list | tuple)
+            else value.dtype
+        )
 
     return np.result_type(*(kind(v) if not isinstance(v, range) else np.int64 for v in values))

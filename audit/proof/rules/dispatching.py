@@ -149,7 +149,9 @@ def _set(array: Traced, index: Any, values: Any) -> None:
 
 def _add_at(array: Any, index: Any, values: Any) -> None:
     places = np.arange(array.size).reshape(array.shape)[_constants(index)]
-    for place, value in zip(places.flat, np.broadcast_to(traced(values), places.shape).ravel(), strict=True):
+    for place, value in zip(
+        places.flat, np.broadcast_to(traced(values), places.shape).ravel(), strict=True
+    ):
         at = np.unravel_index(place, array.shape)
         array[at] = array[at] + value
 

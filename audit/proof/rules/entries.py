@@ -37,7 +37,9 @@ BIT = Range(0.0, 1.0)
 def lipschitz(span: Range, slopes: Sequence[float], cells: Sequence[Cell]) -> Step:
     """A result in this range, which moves by at most each slope times its argument's move."""
     result = Scalar(span, scalars_among(cells))
-    moves = [(s, c.shift if isinstance(c, Scalar) else {}) for s, c in zip(slopes, cells, strict=True)]
+    moves = [
+        (s, c.shift if isinstance(c, Scalar) else {}) for s, c in zip(slopes, cells, strict=True)
+    ]
     return Step(result, moves, span)
 
 
@@ -102,7 +104,9 @@ def multiply(first: Cell, second: Cell) -> Outcome:
         outcome = scalars.scale(first, second)
     elif (outcome := _followed(profiles.product, first, second)) is None:
         spans = first.range, range_of(second)
-        outcome = lipschitz(spans[0].times(spans[1]), [s.size for s in spans[::-1]], [first, second])
+        outcome = lipschitz(
+            spans[0].times(spans[1]), [s.size for s in spans[::-1]], [first, second]
+        )
         known = [each.vanishes for each in scalars_among([first, second])]
         outcome.result.vanishes = next((target for target in known if target is not None), None)
     if first is second and isinstance(square := result_of(outcome), Scalar):

@@ -51,7 +51,9 @@ def _mean(a: Any, axis: Axes = None, *, keepdims: bool = False) -> Any:
     return total / (a.size // total.size)
 
 
-def _average(a: Any, axis: int | None = None, weights: Any = None, *, keepdims: bool = False) -> Any:
+def _average(
+    a: Any, axis: int | None = None, weights: Any = None, *, keepdims: bool = False
+) -> Any:
     if weights is None:
         return _mean(a, axis, keepdims=keepdims)
     if (weights := traced(weights)).shape != a.shape:
@@ -231,7 +233,9 @@ def _round(a: Any, decimals: int = 0) -> Any:
     return np.rint(a * 10.0**decimals) / 10.0**decimals
 
 
-def _like(a: Any, fill_value: Any, dtype: Any = None, order: str = "K", *, shape: Any = None) -> Any:
+def _like(
+    a: Any, fill_value: Any, dtype: Any = None, order: str = "K", *, shape: Any = None
+) -> Any:
     values = astype(traced(fill_value), dtype or a.dtype)
     return np.broadcast_to(values, a.shape if shape is None else shape).copy()
 

@@ -96,7 +96,9 @@ class Function(NamedTuple):
     def at(self, t: Rational) -> Value:
         """Its value."""
         place = bisect_left(self.cuts, t)
-        return self.values[place] if self.cuts[place : place + 1] == (t,) else self.pieces[place].at(t)
+        return (
+            self.values[place] if self.cuts[place : place + 1] == (t,) else self.pieces[place].at(t)
+        )
 
     def spans(self) -> Iterator[tuple[Rational, Rational, Piece]]:
         """Each piece, after its two ends."""
@@ -130,7 +132,9 @@ def _inside(low: Rational, high: Rational) -> Rational:
 
 def _product(first: Piece, second: Piece) -> Piece:
     pole = first.pole or second.pole
-    return _piece([(j + k, b * c) for j, b in first.about(pole) for k, c in second.about(pole)], pole)
+    return _piece(
+        [(j + k, b * c) for j, b in first.about(pole) for k, c in second.about(pole)], pole
+    )
 
 
 def _sum(first: Piece, second: Piece) -> Piece:
@@ -219,7 +223,9 @@ def apply(operation: str, *functions: Function) -> Function:
         for t in (_inside(*ends) for ends in pairwise([-math.inf, *cuts, math.inf]))
     ]
     first = [mpq(0) if t in zeros else functions[0].at(t) for t in cuts]
-    values = [on_values(a, *(f.at(t) for f in functions[1:])) for t, a in zip(cuts, first, strict=True)]
+    values = [
+        on_values(a, *(f.at(t) for f in functions[1:])) for t, a in zip(cuts, first, strict=True)
+    ]
     exact = [mpq(value) if math.isfinite(value) else float(value) for value in values]
     return Function(tuple(cuts), tuple(exact), tuple(pieces))
 

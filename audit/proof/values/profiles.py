@@ -8,7 +8,16 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 
-from audit.proof.values.forms import Blame, Form, Norms, Radii, Unit, scaled, unit_product, unit_range
+from audit.proof.values.forms import (
+    Blame,
+    Form,
+    Norms,
+    Radii,
+    Unit,
+    scaled,
+    unit_product,
+    unit_range,
+)
 from audit.proof.values.norms import norms_of
 from audit.proof.values.piecewise import Function, NoFormulaError, apply, behaviour, monomial
 from audit.proof.values.ranges import ANY, Range, around, times, total
@@ -223,7 +232,9 @@ def _radial(result: Scalar, profile: Profile, domain: Range, line: Callable[[], 
     assert base.norm is not None
     assert core is not None
     entries, order, _ = base.norm
-    factor, radius = (behaviour(f, domain) for f in (function, apply("multiply", IDENTITY, function)))
+    factor, radius = (
+        behaviour(f, domain) for f in (function, apply("multiply", IDENTITY, function))
+    )
     stretch = max(factor.range.size, radius.slope)
     if order != 2 or factor.jumps:
         turn = behaviour(apply("multiply", IDENTITY, function.slope), domain)

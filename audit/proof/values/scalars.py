@@ -148,7 +148,9 @@ class Scalar:
         """Take out of its noise all that the observer has seen since, by projection."""
         if not self.noise:
             return self
-        newer = {e.serial: e for key in self.noise for e in key[0].equations if e.serial > self.seen}
+        newer = {
+            e.serial: e for key in self.noise for e in key[0].equations if e.serial > self.seen
+        }
         self.seen = next(SERIALS)
         noises, shifts = [self.noise], [self.shift]
         for unit in dict.fromkeys(key[2] for key in self.noise) if newer else ():

@@ -50,7 +50,10 @@ class Step(NamedTuple):
 def derived_atom(forms: Sequence[Form], bound: Callable[[], Radii], own: Blame | None) -> Atom:
     """An atom that is zero wherever all these are."""
     sources = atoms_in(forms)
-    batch, blame = common_batch(a.batch for a in sources), gravest([*(a.blame for a in sources), own])
+    batch, blame = (
+        common_batch(a.batch for a in sources),
+        gravest([*(a.blame for a in sources), own]),
+    )
     return Atom(bound, targets_of(sources), CLOCK.iteration, batch, blame)
 
 

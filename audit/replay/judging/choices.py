@@ -46,8 +46,12 @@ def over_choices(plain: Replayer, question: Question, judged: Judgement) -> Judg
     chosen = [Realization(derive_seed(plain.seed, "choices", n)) for n in range(_DRAWN)]
     drawn = [_under(plain, judged, question, pairs, each) for each in chosen]
     ends = [_under(plain, judged, question, pairs, Realization(plain.seed, e)) for e in (-1, 1)]
-    for k in range(max(question.leads.leak - 1, 1), question.leads.leak + 1):  # a rare outcome, once
-        ends += [_under(plain, judged, question, pairs, Realization(plain.seed, e, k)) for e in (-1, 1)]
+    for k in range(
+        max(question.leads.leak - 1, 1), question.leads.leak + 1
+    ):  # a rare outcome, once
+        ends += [
+            _under(plain, judged, question, pairs, Realization(plain.seed, e, k)) for e in (-1, 1)
+        ]
     if not all(drawn):
         if question.dp_delta:
             raise UnmodelledError("random-choices", unknown.detail)

@@ -75,7 +75,7 @@ def over_costs(plain: Replayer, search: Search, question: Question) -> Judgement
 def _costs(pair: Pair) -> object:
     """Quadratic costs that have the same key have the same curvature."""
     curvature = 1.0 if pair.base.gradient is None else pair.base.curvature or 0.0
-    chosen = (str(pair.base.hessian), pair.base.stiffness) if pair.base.has_hessians else ()
+    chosen = (str(pair.base.hessian), str(pair.base.curvatures)) if pair.base.has_hessians else ()
     return curvature, pair.base.instance if curvature else 0, *chosen
 
 

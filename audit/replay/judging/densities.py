@@ -86,7 +86,9 @@ def _run(replayer: Replayer, pair: Pair, adjacent: bool, draws: Array) -> tuple[
     assert replayer.noise is not None
     batch, values = replayer.batch([pair], len(draws)), _Converged(replayer.curvature[1])
     script = replayer.noise.script
-    run = ScriptedRun(replayer, script, batch, adjacent, lambda d: draws[:, d.columns], values=values)
+    run = ScriptedRun(
+        replayer, script, batch, adjacent, lambda d: draws[:, d.columns], values=values
+    )
     seen = [each.values for _ in range(replayer.iterations) for each in run.advance()]
     if run.lost.any():
         raise DivergedError("its values go out of range")
@@ -127,13 +129,18 @@ def _log_ratio(plain: Replayer, pair: Pair) -> float:
     step = np.ptp(pair.change.knots) / (1e3 * np.abs(ours).max())
     nudges = step * np.eye(model.script.size)[columns]
     draws = np.vstack([np.zeros(model.script.size), nudges, -nudges])
-    views, centre = _run(replayer, pair, True, draws)[0], _run(replayer, pair, False, draws[:1])[0][0]
+    views, centre = (
+        _run(replayer, pair, True, draws)[0],
+        _run(replayer, pair, False, draws[:1])[0][0],
+    )
     above, below = np.split((views[1:] - views[0]).T / step, 2, axis=1)
     straight = np.abs(above + below).max() <= STEADY / len(ours) / 10 * np.abs(above).max()
     if not straight or above[~rows].any() or (views[0] != centre)[~rows].any():
         return 0.0
     shifts = np.linalg.solve(ours, (views[0] - centre)[rows])
     laws = [LAWS[name].unit_log_density for name in model.laws[columns]]
-    ratio = sum(float(law(np.zeros(())) - law(shift)) for law, shift in zip(laws, shifts, strict=True))
+    ratio = sum(
+        float(law(np.zeros(())) - law(shift)) for law, shift in zip(laws, shifts, strict=True)
+    )
     loss = ratio + np.linalg.slogdet(ours)[1] - np.linalg.slogdet(above[rows])[1]
     return float(loss) if math.isfinite(loss) else 0.0

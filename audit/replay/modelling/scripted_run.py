@@ -41,7 +41,14 @@ class ScriptedRun:
         self._observer, self._hold, self._noisy = replayer.real_observer, hold, noisy_channel(rng)
         handlers = Prompter(script, trials, units).handlers
         self.process = start_on(
-            replayer.mechanism, problems, adjacent, self._deliver, rng, handlers, write_back=True, values=values
+            replayer.mechanism,
+            problems,
+            adjacent,
+            self._deliver,
+            rng,
+            handlers,
+            write_back=True,
+            values=values,
         )
         self.lost = self.process.log.lost = np.zeros(trials, dtype=bool)
         self.seen: list[Seen] = []

@@ -116,7 +116,12 @@ class Prompter:
     @property
     def handlers(self) -> list[Handler]:
         """Noise is scripted. Any other draw follows the realization."""
-        return [scripting(self._next), self._extreme, self._alike_in_all_trials, sampling(self._stream)]
+        return [
+            scripting(self._next),
+            self._extreme,
+            self._alike_in_all_trials,
+            sampling(self._stream),
+        ]
 
     def _extreme(self, site: Site, rest: Rest) -> Any:
         chosen = self._script.realization

@@ -12,8 +12,9 @@ from audit.replay.search.pairs import LARGE, linear_pair, widest_pair
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Array
 from mechanisms.randomness import stream
+from mechanisms.trace import Outgoing
 
-_SPLITS, _ANGLES, _MOST_CURVED = 24, 16, 4
+_SPLITS, _ANGLES = 24, 16
 
 
 def guided_pairs(replayer: Replayer, leads: Leads) -> list[Pair]:
@@ -26,7 +27,7 @@ def guided_pairs(replayer: Replayer, leads: Leads) -> list[Pair]:
     if leads.joins:
         pairs += _among_split_agents(replayer, pairs[0], lines[0])
     if leads.curvature and math.isfinite(replayer.curvature[1]):
-        pairs += _with_extreme_hessians(replayer, pairs[0])
+        pairs += _with_extreme_hessians(replayer, leads.agent, pairs[0])
     return pairs
 
 
@@ -54,17 +55,22 @@ def _among_split_agents(replayer: Replayer, pair: Pair, line: Array) -> Iterator
             yield pair.rebased(gradients=(size * signs[:, None] * line + 0.0).tolist())
 
 
-def _with_extreme_hessians(replayer: Replayer, pair: Pair) -> Iterator[Pair]:
-    """The corners of the range: as curved as it allows in one direction, or in all of them.
+def _with_extreme_hessians(replayer: Replayer, agent: int, pair: Pair) -> Iterator[Pair]:
+    """The corners of the range, where a cost carries a difference on or forgets its noise.
 
-    A model of the noise must be made anew for each Hessian, so it gets only the second kind.
+    A model of the noise must be made anew for each Hessian, so it gets only a few.
     """
-    (least, most), dimension = replayer.curvature, replayer.setting.problem.dimension
-    size = min(dimension, _MOST_CURVED)
-    stiff = (most * np.eye(size)).tolist()
-    yield from (pair.rebased(stiffness=most), pair.rebased(hessian=stiff, stiffness=most))
-    for angle in np.arange(_ANGLES) * np.pi / _ANGLES if size > 1 and not replayer.noise else ():
+    (least, most), setting = replayer.curvature, replayer.setting
+    is_target = np.arange(setting.network.size) == agent
+    broadcast = Outgoing("", np.zeros((1, setting.network.size, 1)))
+    unheard = ~(is_target | replayer.real_observer.rows(broadcast))
+    for curved in filter(np.any, (is_target, unheard)):
+        for curvature in (most, (least + most) / 2):
+            yield pair.rebased(curvatures=np.where(curved, curvature, least).tolist())
+    if replayer.noise or setting.problem.dimension == 1:
+        return
+    for angle in np.arange(_ANGLES) * np.pi / _ANGLES:
         way = np.array([math.cos(angle), math.sin(angle)])
         hessian = (least * np.eye(2) + (most - least) * np.outer(way, way)).tolist()
-        for axis in np.eye(2, dimension):
-            yield widest_pair(replayer, replayer.setting.network.position(pair.agent), axis).rebased(hessian=hessian)
+        for axis in np.eye(2, setting.problem.dimension):
+            yield widest_pair(replayer, agent, axis).rebased(hessian=hessian)

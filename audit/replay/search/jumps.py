@@ -37,7 +37,12 @@ _Strengths: TypeAlias = Callable[[_Segments, int, bool | None], Array]
 
 
 def jump_pairs(
-    replayer: Replayer, response: Response, agents: Sequence[int], squared: bool, *, perturbed: bool = False
+    replayer: Replayer,
+    response: Response,
+    agents: Sequence[int],
+    squared: bool,
+    *,
+    perturbed: bool = False,
 ) -> list[Pair]:
     """The best pairs of linear costs that were found, and the best at each size of gradient.
 
@@ -47,7 +52,9 @@ def jump_pairs(
     setting, rng, pairs = replayer.setting, stream(replayer.seed, "jumps"), []
     for onset in response.onsets:
         found = _narrowed(replayer, measure, _long_segments(replayer, response, agents, rng), onset)
-        found, strengths = _climbed(replayer, measure, found, onset, squared, response.sizes.max(), rng)
+        found, strengths = _climbed(
+            replayer, measure, found, onset, squared, response.sizes.max(), rng
+        )
         for row in _leaders(found, strengths, setting.delta, 100, 3):
             pair = linear_pair(setting, int(found.agents[row]), found.low[row], found.change[row])
             keys = {"perturbed": True, "perturbation_scale": _FAR} if perturbed else {}
@@ -63,7 +70,9 @@ def _leaders(found: _Segments, strengths: Array, delta: float, band: float, top:
     return order[np.union1d(firsts, np.arange(min(top, len(order))))]
 
 
-def _strengths(replayer: Replayer, perturbed: bool, segments: _Segments, length: int, squared: bool | None) -> Array:
+def _strengths(
+    replayer: Replayer, perturbed: bool, segments: _Segments, length: int, squared: bool | None
+) -> Array:
     """Each segment's loss over `length` iterations; with no `squared`, in the last one alone."""
     setting, parts = replayer.setting, []
     rows = slice(length - 1 if squared is None else 0, length)
@@ -97,7 +106,9 @@ def _long_segments(
     return _Segments(rng.choice(agents, count), sizes * low, sizes * (high - low))
 
 
-def _narrowed(replayer: Replayer, measure: _Strengths, segments: _Segments, onset: int) -> _Segments:
+def _narrowed(
+    replayer: Replayer, measure: _Strengths, segments: _Segments, onset: int
+) -> _Segments:
     """Cut each segment into pieces and keep one, until it is short. Then centre δ on it.
 
     Half keep the piece that moves the messages most. The others keep the one least like the rest,

@@ -96,7 +96,9 @@ def search_pairs(replayer: Replayer) -> list[Pair]:
 
     # A wave bends the cost by at most δω, so up to this frequency P′ stays strongly convex.
     (low, high), (least, most) = curvature_of(setting, seed), setting.curvature or (0, math.inf)
-    fastest = max(min((low - least) / 2, most - high if most < math.inf else low), 0) / setting.delta
+    fastest = (
+        max(min((low - least) / 2, most - high if most < math.inf else low), 0) / setting.delta
+    )
     kinds: list[dict[str, object]] = [{}, {"centred": True}, {"instance": 1, "perturbed": True}]
     kinds += [
         {"change": "wave", "frequency": fastest, "instance": 2, "perturbed": True},
