@@ -20,6 +20,7 @@ from reports.results import FORMAT, Report
 from reports.sections.registry import answer_of, figures_of, tables_of
 from reports.tables.attacks import attack_table
 from reports.tables.formats import as_csv, as_latex, as_markdown
+from reports.tables.proofs import proof_table
 
 _MANIFEST = ".privaudit-files"
 """Lists what the last report wrote, so that the next removes those files and no others."""
@@ -115,6 +116,8 @@ def _files_of(report: Report, mapper: Callable[..., Iterable[Any]]) -> dict[str,
         name = table.name if place else "table"
         for suffix, writer in (("csv", as_csv), ("md", as_markdown), ("tex", as_latex)):
             files[f"{name}.{suffix}"] = writer(table)
+    if "proof.csv" in files:
+        files["proof.csv"] = as_csv(proof_table(report, whole=True))
     if any(result.leakage for result in report.results):
         files["attacks.csv"] = as_csv(attack_table(report.results))
     figures: dict[str, list[Picture]] = defaultdict(list)

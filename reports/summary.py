@@ -64,10 +64,18 @@ def headline(report: Report) -> str:
     elif not undecided and any(r.claims_something and not r.undecided for r in results):
         within = " within δ" if any(result.nominal for result in results) else ""
         tried = "inputs" if report.source == "program" else f"problems{within}"
+        claiming = [r for r in results if r.claims_something and not r.undecided]
+        if report.source == "log":
+            sentences.append("The claim was not refuted by this sample, which can miss much.")
+        elif all(result.proved for result in claiming):
+            sentences.append(f"Every claim is proved, for the runs and the {tried} that are named.")
+        else:
+            unproved = among([result for result in claiming if not result.proved])
+            sentences.append(f"No claim was refuted by the pairs of {tried} that were tried.")
+            sentences.append(f"A claim is tested, and not proved, for {unproved}.")
+    if growing := [r for r in results if r.epsilon and r.epsilon.outgrows]:
         sentences.append(
-            "The claim was not refuted by this sample, which can miss much."
-            if report.source == "log"
-            else f"No claim was refuted by the pairs of {tried} that were tried."
+            f"The loss is still growing for {among(growing)}, so a longer run may break its claim."
         )
     if not refuted and any(r.epsilon and r.epsilon.floating_point for r in results):
         sentences.append("The last bits of its floating-point values give away more.")

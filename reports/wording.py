@@ -3,6 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Decimal, localcontext
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -25,6 +26,14 @@ def against(value: float | None, claimed: float | None) -> str:
             break
         digits += 1
     return number(value, digits)
+
+
+def at_most(value: float | None) -> str:
+    """An upper bound, rounded up to six digits. Its tenth digit is only its own rounding."""
+    if not value or math.isinf(value):
+        return "none" if value is None else number(value)
+    with localcontext(prec=6, rounding=ROUND_CEILING):
+        return number(float(+Decimal(value * (1 - 1e-9))), 6)
 
 
 def share(value: float | None) -> str:

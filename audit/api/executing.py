@@ -41,7 +41,9 @@ def require_pass(report: Report, allow_undecided: bool) -> Report:
     """The report of one claim, or an `AssertionError` with its findings."""
     __tracebackhide__ = True
     result = report.results[0]
-    unsettled = result.diverged or (result.undecided and not allow_undecided)
+    unsettled = result.diverged or (
+        (result.undecided or report.lacks_proof) and not allow_undecided
+    )
     if result.refuted or unsettled or not result.claims_something:
         raise AssertionError("\n".join(f"{f.mechanism}: {f.text}" for f in report.findings))
     return report

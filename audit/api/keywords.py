@@ -43,6 +43,8 @@ class StudyKeys(TypedDict, total=False):
     secrets: Sequence[str] | None
     attacks: Sequence[str] | None
     dp_delta: float | None
+    curvature: tuple[float, float] | None
+    require_proof: bool | None
     stop_below: float | None
     tune: int | None
     leak_map: bool | None

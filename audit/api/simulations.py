@@ -241,6 +241,7 @@ def verify(
 
     Returns:
         The report. `results[0].epsilon.verdict` is refuted, consistent, undecided or no-claim.
+        A consistent claim is `proved` if the `upper` bound is within it, and is else only tested.
 
     Raises:
         InputError: An argument, a file or a mechanism is at fault. The message names the cause.
@@ -265,14 +266,14 @@ def assert_not_refuted(
     Args:
         mechanism: A `Mechanism`, a built-in name, or "file.py:Class".
         allow_undecided: Let a claim pass that could be neither refuted nor supported.
-        **settings: The keywords of `verify`.
+        **settings: The keywords of `verify`. With `require_proof=True`, only a proved claim passes.
 
     Returns:
         The report, if the claim passes.
 
     Raises:
         AssertionError: A claim is refuted, the run diverged, or nothing is claimed. Also if a
-            claim is undecided, unless `allow_undecided` is set.
+            claim is undecided, or lacks a proof that is required, unless `allow_undecided` is set.
 
     Example:
         >>> import audit

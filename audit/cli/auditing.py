@@ -53,7 +53,8 @@ def _plan(kind: str, options: Mapping[str, Any]) -> Plan:
     if kind == "run":
         return plan_scenario(options["subject"], settings)
     if kind == "compare":
-        checks = ["leakage", "sensitivity", "epsilon", "cost"] if options["strict"] else None
+        strict = options["strict"] or options["require_proof"]
+        checks = ["leakage", "sensitivity", "epsilon", "cost"] if strict else None
         return plan_kind(kind, options["subject"], {**settings, "checks": checks})
     return plan_kind(kind, [options["subject"]], settings)
 

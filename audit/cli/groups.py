@@ -9,6 +9,7 @@ from audit.cli import options as o
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
 OUTPUT = {"json": o.Json, "no_report": o.NoReport}
+PROOF = {"require_proof": o.RequireProof, "curvature": o.Curvature}
 NETWORK = {
     "network": o.NetworkName,
     "largest_part": o.LargestPart,

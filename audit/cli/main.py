@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from audit.cli import options as o
-from audit.cli.groups import DATA, NETWORK, OUTPUT, flattened, taking
+from audit.cli.groups import DATA, NETWORK, OUTPUT, PROOF, flattened, taking
 from audit.cli.streams import json_output, tolerant_streams
 from audit.runtime.collecting import collect_less_often
 
@@ -48,7 +48,7 @@ def _audit(kind: str, options: Mapping[str, Any]) -> None:
 
 def _study_command(kind: str, argument: Any, summary: str) -> None:
     @app.command(kind, help=summary)
-    @taking(OUTPUT, NETWORK, DATA)
+    @taking(OUTPUT, PROOF, NETWORK, DATA)
     def command(
         subject: argument,
         out: o.Out = o.DEFAULT_OUT,
@@ -89,7 +89,7 @@ _study_command(
 
 
 @app.command()
-@taking(OUTPUT, NETWORK, DATA)
+@taking(OUTPUT, PROOF, NETWORK, DATA)
 def sensitivity(
     subject: o.MechanismName,
     out: o.Out = o.DEFAULT_OUT,
@@ -113,7 +113,7 @@ def sensitivity(
 
 
 @app.command()
-@taking(OUTPUT, NETWORK, DATA)
+@taking(OUTPUT, PROOF, NETWORK, DATA)
 def verify(
     subject: o.MechanismName,
     out: o.Out = o.DEFAULT_OUT,
@@ -138,7 +138,7 @@ def verify(
     coalition_sweep: o.Sweep = None,
     **shared: Any,
 ) -> None:
-    """Test the claimed ε. Exits with 1 if it is false, and 3 if undecided."""
+    """Prove or refute the claimed ε. Exits with 1 if it is false, and 3 if undecided."""
     _audit("verify", locals())
 
 

@@ -61,6 +61,22 @@ DpDelta = Annotated[
     float | None,
     Option(help="The dp_delta of --epsilon. Default: each claim's.", rich_help_panel=_SETTING),
 ]
+Curvature = Annotated[
+    str | None,
+    Option(
+        metavar="LEAST,MOST",
+        help="In place of the claim's: the range of the eigenvalues of the costs' Hessians.",
+        rich_help_panel=_SETTING,
+    ),
+]
+RequireProof = Annotated[
+    bool | None,
+    Option(
+        "--require-proof",
+        help="Exit with 3 unless each claim is proved, however long the run takes to trace. "
+        "Noise that is scaled to an ε is scaled to a proved one.",
+    ),
+]
 Epsilon = Annotated[
     float | None,
     Option(help="Scale each mechanism's noise until it replays to this.", rich_help_panel=_SETTING),

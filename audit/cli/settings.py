@@ -32,6 +32,8 @@ def settings_of(options: Mapping[str, Any], only_named: bool = False) -> dict[st
     settings = {key: value for key, value in options.items() if key not in _NOT_SETTINGS}
     settings["parameters"] = dict(map(_parameter, settings.pop("parameters", None) or ()))
     settings["pairs"] = [_pair(text) for text in settings.get("pairs") or ()]
+    if settings.get("curvature") is not None:
+        settings["curvature"] = _curvature(settings["curvature"])
     coalitions = [_names(text) for text in settings.pop("coalitions", None) or ()]
     taps = [_link(text) for text in settings.pop("taps", None) or ()] or None
     colluding = settings.pop("colluding", False)
@@ -79,6 +81,14 @@ def _names(text: str) -> list[str]:
     """Names between commas. One that holds a comma goes in double quotes."""
     line = " ".join(text.splitlines())
     return [name.strip() for name in next(csv.reader([line], skipinitialspace=True), [])]
+
+
+def _curvature(text: str) -> tuple[float, float]:
+    try:
+        least, most = map(float, text.strip("()[] ").split(","))
+    except ValueError:
+        raise InputError(f"--curvature needs LEAST,MOST, as in 1,19; got {text!r}") from None
+    return least, most
 
 
 def _link(text: str) -> list[str]:

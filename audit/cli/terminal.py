@@ -146,12 +146,13 @@ def _table(content: Content, narrow: bool) -> Table:
 
 def exit_status(report: Report, options: Mapping[str, Any]) -> int:
     """A gate passes an undecided claim only if it is told to, and a run that diverged never."""
-    if not options["strict"]:
+    if not (options["strict"] or options.get("require_proof")):
         return 0
     if report.refuted:
         return 1
     diverged = any(result.diverged for result in report.results)
-    return 3 if diverged or (report.undecided and not options["allow_undecided"]) else 0
+    unsettled = report.undecided or report.lacks_proof
+    return 3 if diverged or (unsettled and not options["allow_undecided"]) else 0
 
 
 def show_failure(error: Exception) -> int:

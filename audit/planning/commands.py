@@ -1,8 +1,9 @@
 """What each kind of audit asks for, whether from Python or from the command line."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from audit.planning.simulations import make_plan
 from audit.problems.networks import is_network_file
 from audit.problems.objects import Objects, name_and_object
 from audit.scenarios.files import read_scenario
-from audit.scenarios.scenario import parse_scenario
+from audit.scenarios.scenario import Scenario, parse_scenario
 from mechanisms.catalog import MECHANISMS
 from mechanisms.errors import InputError
 from mechanisms.mechanism import Mechanism
@@ -24,6 +25,7 @@ from mechanisms.mechanism import Mechanism
 # Claims are checked in two dimensions, since faults between coordinates cannot show in one.
 _CLAIMS = {"trials": 500, "iterations": 1000, "problem": {"dimension": 2}}
 _WITH_DATA = {"trials": 500, "iterations": 100, "attack_trials": 500}  # a gradient costs far more
+_RECORDS = 8
 _USUAL_ENTRIES, _FEWEST_BY_DEFAULT = 1000, 200
 KINDS: dict[str, dict[str, Any]] = {
     "compare": {"title": "Mechanisms compared", "checks": ["leakage", "cost"]},
@@ -53,8 +55,12 @@ def plan_scenario(name: str, settings: Mapping[str, Any]) -> Plan:
                 for attack in settings["attacks"]
             ]
     scenario = override(parse_scenario(data, name), settings, folder)
-    plan = make_plan(
-        scenario, folder, objects=objects, any_length="iterations" not in data | settings
+    any_length = "iterations" not in data | settings
+    plan = _with_records(
+        scenario,
+        partial(make_plan, folder=folder, objects=objects, any_length=any_length),
+        data,
+        settings,
     )
     return replace(plan, notes=[*notes, *plan.notes])
 
@@ -80,8 +86,31 @@ def plan_kind(
         base |= {"checks": checks, "iterations": length}
     scenario = parse_scenario(base)
     any_length = "iterations" not in settings
-    plan = make_plan(override(scenario, settings, Path()), Path(), given, objects, any_length)
+    planner = partial(make_plan, given=given, objects=objects, any_length=any_length)
+    plan = _with_records(override(scenario, settings, Path()), planner, settings)
     return plan if scenario.images else _fitted(plan, settings)
+
+
+def _with_records(
+    scenario: Scenario, planner: Callable[[Scenario], Plan], *asked: Mapping[str, Any]
+) -> Plan:
+    """With one record for each agent, a claim about records or agents could pass for that alone."""
+    plan = planner(scenario)
+    if (
+        scenario.data
+        or scenario.images
+        or any("measurements" in k.get("problem", ()) for k in asked)
+    ):
+        return plan
+    if not any(not e.adjacency.bounded and e.simulation.reads_records for e in plan.experiments):
+        return plan
+    problem = scenario.problem.model_copy(update={"measurements": _RECORDS})
+    plan = planner(scenario.model_copy(update={"problem": problem}))
+    note = (
+        f"A mechanism reads single records, so each agent has {_RECORDS}. The key measurements "
+        "of [problem], or your own data, sets another number."
+    )
+    return replace(plan, notes=[*plan.notes, note])
 
 
 def _fitted(plan: Plan, settings: Mapping[str, Any]) -> Plan:

@@ -14,6 +14,7 @@ _CHANGE_THE_EXPERIMENT = {
     "images",
     "delta",
     "adjacency",
+    "curvature",
     "epsilon",
     "tune",
     "network",

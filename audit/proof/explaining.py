@@ -149,7 +149,7 @@ def leads_from(bounds: Bounds, budget: Budget) -> Leads:
         return Leads()
     strength = max(_strength(each, budget.dp_delta > 0) for each in bounds.by_target.values())
     if budget.epsilon is not None and next(_above(bounds, budget), None) is None:
-        return Leads(strength, proved=True, agent=worst.agent, directions=_directions(worst))
+        return Leads(strength, True, worst.agent, _directions(worst), bends=worst.run.bends)
     run, (blame, iteration) = worst.run, _first_blame(worst)
     atoms = [atom for release in _moved(worst) for atom in release.atoms(worst.target)]
     sizes = sorted({abs(place) for place in run.thresholds if 0 < abs(place) < 1e30})

@@ -69,6 +69,15 @@ class Simulation(Source):
         sizes = self.trials, self.iterations
         return hearings(self.mechanism, self.setting, adversaries, target, *sizes, self.seed)
 
+    @property
+    def reads_records(self) -> bool:
+        """Whether its first iterations take the gradients of single records."""
+        process = self.launch(1)
+        with suppress(DivergedError):
+            for _ in range(min(self.iterations, 20)):
+                process.advance()
+        return bool(process.log.rates)
+
     @cached_property
     def traffic(self) -> Traffic:
         process, any_open, ciphertexts = self.launch(1), False, []

@@ -10,7 +10,7 @@ from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
 from audit.planning.simulations import described
 from audit.replay.search.pairs import adjacent_pairs
-from audit.tuning.calibration import calibrate
+from audit.tuning.calibration import calibrate, calibrate_to_proof
 from audit.tuning.tuner import Tuner, require_budget
 from mechanisms.errors import DivergedError
 from reports.results import Calibration, Tuning
@@ -48,6 +48,8 @@ def _calibrated(experiment: Experiment, who: Against, epsilon: float) -> Calibra
     scenario, replayer = experiment.scenario, experiment.replayer(who)
     pairs = adjacent_pairs(replayer, scenario.pairs, scenario.search)
     try:
+        if scenario.require_proof:
+            return calibrate_to_proof(replayer, epsilon, experiment.claimed.dp_delta)
         return calibrate(
             replayer, pairs, epsilon, experiment.claimed.dp_delta, adapt=scenario.search
         )

@@ -20,12 +20,13 @@ class Claimed(NamedTuple):
 
 
 def sensitivity(axes: Axes, check: Sensitivity) -> None:
-    """Δ(k) against its bound."""
+    """Δ(k) as it was measured, proved and claimed."""
     k = np.arange(1, len(check.measured) + 1)
     positive = max(check.measured) > 0
     shown: list[tuple[Artist, str]] = []
     styles = (
-        ("measured", check.measured, COLOURS[0], "-", 2.6),
+        ("measured", check.measured, COLOURS[0], "-", 4.0),
+        ("proved bound", check.upper, COLOURS[1], "-", 1.2),
         ("claimed bound", check.bound, RED, "--", 1.2),
         ("bound from analysis", check.predicted, COLOURS[2], ":", 1.6),
     )

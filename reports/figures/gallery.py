@@ -24,7 +24,9 @@ def gallery(report: Report) -> dict[str, list[Sketch]]:
     leaks = [sketch for n, result in numbered for sketch in _leakage(n, result)]
     checks = [r.sensitivity for n, r in numbered if r.sensitivity and list(_sensitivity(n, r))]
     shifts = [sketch for n, result in numbered for sketch in _sensitivity(n, result)]
-    deltas = [v for c in checks for v in (*c.measured, *(c.bound or ())) if v > 1e-40]
+    deltas = [
+        v for c in checks for v in (*c.measured, *(c.bound or ()), *(c.upper or ())) if v > 1e-40
+    ]
     residuals = [v for r in report.results if (a := r.convergence) for v in (*a.low, *a.high)]
     return {
         "leakage": [own._replace(limits=(0, min(max(1.2 * top, 0.1), 1.04))) for own in leaks],

@@ -2,9 +2,10 @@
 
 from reports.findings.doubts import SAMPLING, remedy, why
 from reports.findings.levels import Found, said
+from reports.findings.proofs import ASSUMED, holds_for, why_unproved
 from reports.findings.terms import change_in_words
-from reports.results import Epsilon, LowBits, Report, Sensitivity
-from reports.wording import against, listed, number, percent, with_article
+from reports.results import Epsilon, LowBits, Report, Result, Sensitivity
+from reports.wording import against, at_most, listed, number, percent, with_article
 
 SYMBOLS = {"mu": "μ", "rho": "ρ"}
 _SAMPLING_MISSES = (
@@ -56,7 +57,7 @@ def _replayed(check: Epsilon) -> str:
     return words + "."
 
 
-def of_epsilon(report: Report, check: Epsilon, ranked: bool) -> Found:
+def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> Found:
     """The verdict. A row that claims nothing and is `ranked` has its replay in the ranking."""
     details, attack = check.replay_details, check.attack_details
     replay, claimed = _replayed(check), f"The claimed {claim_in_words(check)}"
@@ -70,9 +71,15 @@ def of_epsilon(report: Report, check: Epsilon, ranked: bool) -> Found:
         )
     if check.estimate and not any(doubt.cause == "estimate" for doubt in check.doubts):
         attacked += f" The estimate that assumes Gaussian DP is {number(check.estimate)}."
+    own = check.currency or check
+    upper = (
+        ""
+        if own.upper is None
+        else f" No pair of problems can lose more than {at_most(own.upper)}."
+    )
     if check.claimed is None:
         if not ranked:
-            yield "note", f"It claims no ε {whom}. {replay}{attacked}"
+            yield "note", f"It claims no ε {whom}. {replay}{upper}{attacked}"
         for doubt in check.doubts if check.replay is not None else ():
             yield "warning", f"Its true ε may be above the replayed one. {why(doubt)}"
     elif check.verdict == "undecided":
@@ -81,14 +88,18 @@ def of_epsilon(report: Report, check: Epsilon, ranked: bool) -> Found:
         found = (f" {SAMPLING}" if attack else "") if check.replay is None else f" {replay}"
         found = "" if report.source == "log" else found
         claim = f"{claimed} is undecided {whom}."
-        yield "undecided", f"{claim} {reasons}{found}{attacked} {remedies}"
+        yield "undecided", f"{claim} {reasons}{found}{upper}{attacked} {remedies}"
     elif check.verdict == "consistent":
-        claim = f"{claimed} was not refuted {whom}."
-        text = f"{claim} {replay}{attacked}"
+        claim = f"{claimed} was not refuted {whom}. It is tested, not proved, because {why_unproved(report, check)}."
+        if check.proved:
+            claim = f"{claimed} is proved {whom}.{upper} {ASSUMED}"
+        replay = "" if check.proved and check.replay is None else f" {replay}"
+        text = f"{claim}{_scope(result, check)}{replay}{attacked}"
         if report.source == "log":
             yield "warning", f"{text} {_SAMPLING_MISSES}"
         else:
-            yield "note" if check.replay is not None else "warning", text
+            weak = report.lacks_proof or check.replay is None
+            yield "warning" if weak and not check.proved else "note", text
     elif check.refuted_by == ["floating-point"]:
         yield "refuted", f"{claimed} is false {whom}, for floating-point numbers. {replay}"
     else:
@@ -101,7 +112,7 @@ def of_epsilon(report: Report, check: Epsilon, ranked: bool) -> Found:
             )
         if details.giveaway:
             where += f" The secret shows most in {details.giveaway}."
-        figure, own = max(check.replay or 0.0, check.attack or 0.0), check.currency or check
+        figure = max(check.replay or 0.0, check.attack or 0.0)
         figure = (own.replay or 0.0) if check.currency else figure
         advice = (
             f" Add noise, or raise the claim above {against(figure, own.claimed)}."
@@ -112,7 +123,7 @@ def of_epsilon(report: Report, check: Epsilon, ranked: bool) -> Found:
         pair = attack.pair if attack and check.refuted_by == ["attack"] else details.pair
         shown = "" if report.source == "log" else f" The pair of problems has {pair}."
         shown = f" That is on {pair}." if report.source == "program" else shown
-        yield "refuted", f"{claim} {replay}{where}{shown}{attacked}{advice}"
+        yield "refuted", f"{claim} {replay}{upper}{where}{shown}{attacked}{advice}"
     if check.floating_point:
         yield "warning", _of_low_bits(check.floating_point, "floating-point" in check.refuted_by)
     if check.pairs:
@@ -135,7 +146,18 @@ def of_epsilon(report: Report, check: Epsilon, ranked: bool) -> Found:
     if check.verdict == "refuted":
         for doubt in check.doubts:
             yield "warning", f"{why(doubt)} {remedy(doubt)}"
-    if details.still_growing and check.replay is not None and check.replay < float("inf"):
+    if check.outgrows:
+        yield (
+            "warning",
+            f"The loss is still growing at the last of the {report.iterations:,} iterations, and "
+            "the claim states no length of run. A longer run spends more, and may break it.",
+        )
+    elif (
+        details.still_growing
+        and check.replay is not None
+        and check.replay < float("inf")
+        and not check.proved
+    ):
         end = (
             f"the last of the {report.iterations:,} iterations"
             if details.unresolved_from is None
@@ -144,6 +166,14 @@ def of_epsilon(report: Report, check: Epsilon, ranked: bool) -> Found:
         yield "warning", f"The loss is still growing at {end}, so a longer run spends more."
     for note in check.notes:
         yield "note", note
+
+
+def _scope(result: Result, check: Epsilon | Sensitivity) -> str:
+    return (
+        f" That holds for {listed(parts, len(parts))}."
+        if (parts := holds_for(result, check))
+        else ""
+    )
 
 
 def _of_low_bits(found: LowBits, refutes: bool) -> str:
@@ -156,7 +186,7 @@ def _of_low_bits(found: LowBits, refutes: bool) -> str:
     ) + (" Only with --floating-point can this refute a claim." if not refutes else "")
 
 
-def of_sensitivity(report: Report, check: Sensitivity) -> Found:
+def of_sensitivity(report: Report, result: Result, check: Sensitivity) -> Found:
     """Whether the bound held, and what became of the user's own pairs."""
     k = check.worst_iteration
     measured = number(check.measured[k - 1], 4)
@@ -175,11 +205,14 @@ def of_sensitivity(report: Report, check: Sensitivity) -> Found:
     elif check.holds:
         ratio = check.worst_ratio or 0.0
         tight = "is met with equality" if ratio > 1 - 1e-6 else f"is used up to {percent(ratio)}"
-        yield said(
-            "note",
+        text = (
             f"The claimed sensitivity held on all {check.pairs_tried} pairs of problems tried, and "
-            f"the bound {tight}.",
+            f"the bound {tight}. It is tested, not proved, because {why_unproved(report, check)}."
         )
+        if check.proved:
+            text = f"The claimed sensitivity is proved at every iteration, and the bound {tight}."
+        weak = report.lacks_proof and not check.proved
+        yield said("warning" if weak else "note", text + _scope(result, check))
     elif report.scenario.get("checks") == ["sensitivity"]:
         yield "note", f"It claims no sensitivity. The largest measured is Δ({k}) = {measured}."
     for pair in check.chosen_pairs:

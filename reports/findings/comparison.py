@@ -13,6 +13,12 @@ def of_preparation(result: Result) -> Found:
             f"Its noise could not be scaled to ε = {number(calibration.epsilon)}: "
             f"{calibration.reason}. It ran as given, so it is not at the others' budget.",
         )
+    elif calibration and calibration.proved:
+        yield said(
+            "note",
+            "Its noise was scaled until its upper bound was the ε asked for, which replaces any "
+            "claim. That is proved, over this many iterations.",
+        )
     elif calibration:
         yield said(
             "note",
@@ -39,7 +45,8 @@ def rankings(report: Report) -> list[Finding]:
     groups: dict[str, list[tuple[float, str]]] = {}
     for result in report.results:
         at_budget = result.calibration and result.calibration.factor and result.calibration.epsilon
-        group = result.group or (f"At a replayed ε of {number(at_budget)}" if at_budget else None)
+        kind = "proved" if result.calibration and result.calibration.proved else "replayed"
+        group = result.group or (f"At a {kind} ε of {number(at_budget)}" if at_budget else None)
         if group and result.convergence:
             name = result.family or result.label
             replay = result.epsilon.replay if result.epsilon and not at_budget else None

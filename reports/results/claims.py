@@ -235,7 +235,6 @@ class Terms(Record):
     Attributes:
         against: The observer, in words.
         curvature: The range that was stated, if one was.
-        open_ended: Whether the claim states no length of run, and has the same budget for any.
         notes: Where these are not the claim's own terms.
     """
 
@@ -243,7 +242,6 @@ class Terms(Record):
     against: str
     iterations: int
     curvature: tuple[Number, Number] | None = None
-    open_ended: bool = False
     notes: list[str] = []
 
 
@@ -308,6 +306,7 @@ class Epsilon(Record):
     Attributes:
         upper, proof: A bound that holds for every pair and every trace, and how it came about.
         proved, unproved: Whether that is within the claim, but for rounding; and else why not.
+        outgrows: Whether the loss is still growing, under a claim that is for a run of any length.
         observer: The adversary that the figures are about. Of several, it is the worst.
         target: The one agent whose cost was changed, if not any outside the coalition.
         others: The figures against the scenario's other adversaries.
@@ -329,6 +328,7 @@ class Epsilon(Record):
     proved: bool = False
     unproved: str | None = None
     proof: Proof | None = None
+    outgrows: bool = False
     dp_delta: float = 0.0
     observer: str = "eavesdropper"
     target: str | None = None

@@ -27,9 +27,13 @@ class Theory(Record):
 
 
 class Calibration(Record):
-    """The factor on all declared noise at which replay gave `epsilon`, or why there is none."""
+    """The factor on all declared noise at which replay gave `epsilon`, or why there is none.
+
+    If it is `proved`, it is the upper bound that was brought to `epsilon`.
+    """
 
     epsilon: float
+    proved: bool = False
     factor: Number | None = None
     replay: Number | None = None
     reason: str | None = None

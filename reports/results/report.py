@@ -270,8 +270,11 @@ class Report(Record):
 
     @property
     def lacks_proof(self) -> bool:
-        """Whether proofs were required, and a claim has none."""
-        unproved = any(result.claims_something and not result.proved for result in self.results)
+        """Whether proofs were required, and a claim or a calibration has none."""
+        unproved = any(
+            (r.claims_something and not r.proved) or (r.calibration and not r.calibration.proved)
+            for r in self.results
+        )
         return unproved and self.scenario.get("require_proof") is True
 
     @property

@@ -13,6 +13,7 @@ SECTIONS: tuple[Section, ...] = (
     leakage.PRIVACY,
     claims.COMPARISON,
     claims.CLAIMS,
+    claims.PROOFS,
     observers.OBSERVERS,
     observers.MAP,
     observers.COALITIONS,

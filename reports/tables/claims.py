@@ -1,9 +1,10 @@
 """The table of claims and verdicts."""
 
 from reports.findings.claims import SYMBOLS, observed_by
+from reports.findings.proofs import verdict_name
 from reports.results import Report, Result
 from reports.tables.content import Cell, Table, plain
-from reports.wording import against, number, percent
+from reports.wording import against, at_most, number, percent
 
 
 def claims_table(report: Report, only_claims: bool = False) -> Table:
@@ -19,10 +20,11 @@ def claims_table(report: Report, only_claims: bool = False) -> Table:
     ]
     headings, caption = ["Mechanism"], ""
     if with_epsilon:
-        headings += ["Claimed ε", "Replay", "Attack", "Verdict"]
+        headings += ["Claimed ε", "Replay", "Attack", "Upper bound", "Verdict"]
         caption += (
             "Replay is the privacy loss of the worst trace found. Attack is a lower bound at "
-            f"{percent(report.confidence)} confidence. The true ε is at least as large as both. "
+            f"{percent(report.confidence)} confidence. The true ε is at least as large as both, "
+            "and no larger than the upper bound. "
         )
     if with_bound:
         headings += ["Sensitivity bound", "Largest Δ(k) / bound"]
@@ -33,7 +35,7 @@ def claims_table(report: Report, only_claims: bool = False) -> Table:
 def _epsilon_cells(report: Report, result: Result) -> list[Cell]:
     check = result.epsilon
     if check is None:
-        return [Cell("–")] * 3 + [plain("verdict", "diverged")]
+        return [Cell("–")] * 4 + [plain("verdict", "diverged")]
     at = [f"dp_delta = {number(check.dp_delta)}"] if check.dp_delta else []
     most = [f"of at most {number(d.most, 2)}"] if (d := check.attack_details) else []
     if check.estimate:
@@ -49,10 +51,11 @@ def _epsilon_cells(report: Report, result: Result) -> list[Cell]:
         Cell(claimed, at, {"claimed_epsilon": check.claimed, "dp_delta": check.dp_delta}),
         Cell(against(check.replay, check.claimed), growing, {"replay": check.replay}),
         Cell(number(check.attack), most, {"attack": check.attack}),
+        Cell(at_most(check.upper), values={"upper": check.upper}),
         Cell(
-            check.verdict,
+            verdict_name(check.verdict, check.proved),
             [observed_by(report, check)] if check.claimed is not None else [],
-            {"verdict": check.verdict, "observer": check.observer},
+            {"verdict": check.verdict, "observer": check.observer, "proved": str(check.proved)},
             check.verdict in ("refuted", "undecided"),
         ),
     ]
@@ -68,4 +71,9 @@ def _sensitivity_cells(result: Result) -> list[Cell]:
         at = [f"at k = {check.worst_iteration}"]
         ratio = Cell(against(check.worst_ratio, 1 + 1e-9), at, {"largest_ratio": check.worst_ratio})
     state = states[check.holds]
-    return [Cell(state, [], {"sensitivity": state}, check.holds is False), ratio]
+    return [
+        Cell(
+            state, ["proved"] if check.proved else [], {"sensitivity": state}, check.holds is False
+        ),
+        ratio,
+    ]

@@ -5,7 +5,7 @@ import statistics
 
 from reports.results import Report, Result
 from reports.tables.content import Cell, Table, fit_in_words, fit_values, plain
-from reports.wording import duration, number
+from reports.wording import at_most, duration, number
 
 
 def comparison_table(report: Report) -> Table:
@@ -45,7 +45,11 @@ def _budget(result: Result) -> Cell:
     details = [] if factor is None else [f"noise × {number(factor)}"]
     if result.epsilon and replay and result.epsilon.replay_details.still_growing:
         details.append("still growing")
-    return Cell(number(replay, 4), details, {"replay": replay, "noise_factor": factor})
+    if (upper := result.epsilon.upper if result.epsilon else None) is not None:
+        details.append(f"proved at most {at_most(upper)}")
+    return Cell(
+        number(replay, 4), details, {"replay": replay, "noise_factor": factor, "upper": upper}
+    )
 
 
 def _traffic(result: Result) -> list[Cell]:

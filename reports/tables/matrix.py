@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 
 from reports.findings.leaks import leaked
+from reports.findings.proofs import verdict_name
 from reports.results import Epsilon, ObservedLoss, Report, Result, Threat
 from reports.tables.content import Cell, Table, fit_in_words, fit_values, m_nmi_text, plain
 from reports.tables.verdicts import verdict_of
-from reports.wording import accuracy, against, duration, listed, number, plural
+from reports.wording import accuracy, against, at_most, duration, listed, number, plural
 
 _SOLVES = "can solve for the data"
 
@@ -96,6 +97,8 @@ def _losses(result: Result) -> dict[str, Cell]:
     for loss in losses:
         shade = None if loss.replay is None else math.tanh(min(loss.replay, 100) / 4)
         details = ["may be more"] if loss.doubts and loss.replay is not None else []
+        if loss.upper is not None:
+            details = [f"at most {at_most(loss.upper)}"]
         text = ("ε = " if loss.replay is not None else "") + number(loss.replay, 4)
         cell = Cell(text, details, {loss.observer: loss.replay}, shade=shade)
         cells.setdefault(loss.observer, cell)
@@ -108,9 +111,9 @@ def _claims(result: Result) -> Cell:
     values = {"verdict": check.verdict if check else None}
     if check and check.claimed is not None:
         figures = f"{against(check.replay, check.claimed)}, claimed {number(check.claimed, 6)}"
-        parts.append(f"ε {check.verdict}: {figures}")
+        parts.append(f"ε {verdict_name(check.verdict, check.proved).lower()}: {figures}")
     if bound and bound.bound:
-        parts.append(f"Δ(k) {verdict_of(bound)}")
+        parts.append(f"Δ(k) {verdict_name(verdict_of(bound), bound.proved).lower()}")
     return Cell(parts[0] if parts else "none", parts[1:], {**values}, alarming)
 
 

@@ -4,9 +4,9 @@ from statistics import median
 
 from reports.results import Epsilon, EpsilonMap, Graph, ObservedLoss, Report
 from reports.tables.content import Cell, Table, plain
-from reports.wording import listed, number
+from reports.wording import at_most, listed, number
 
-_LOWER_BOUND = "The true ε is at least as large as each figure."
+_LOWER_BOUND = "The true ε is at least as large as each figure, and no larger than an upper bound."
 
 
 def by_distance(graph: Graph, found: EpsilonMap) -> dict[int, list[tuple[float, int, int]]]:
@@ -28,6 +28,10 @@ def _figure(column: str, loss: float | None, doubted: bool = False) -> Cell:
     )
 
 
+def _upper(bound: float | None) -> Cell:
+    return Cell(at_most(bound), values={"upper": bound})
+
+
 def observer_table(report: Report) -> Table:
     """One row for each mechanism and observer."""
     rows = []
@@ -35,7 +39,7 @@ def observer_table(report: Report) -> Table:
         if result.epsilon and result.epsilon.others:
             rows.append(_observer_row(result.label, result.epsilon))
             rows += [_observer_row(result.label, other) for other in result.epsilon.others]
-    headings = ["Mechanism", "Observer", "Target", "Replay", "Verdict"]
+    headings = ["Mechanism", "Observer", "Target", "Replay", "Upper bound", "Verdict"]
     return Table("observers", "ε against each observer", _LOWER_BOUND, headings, rows)
 
 
@@ -45,6 +49,7 @@ def _observer_row(label: str, found: Epsilon | ObservedLoss) -> list[Cell]:
         plain("observer", found.observer),
         plain("target", "any agent" if found.target is None else f"agent {found.target}"),
         _figure("replay", found.replay, bool(found.doubts)),
+        _upper(found.upper),
         plain("verdict", found.verdict or "not judged"),
     ]
 
@@ -56,6 +61,8 @@ def distance_table(report: Report) -> Table:
         found = by_distance(report.network, result.epsilon_map) if result.epsilon_map else {}
         for hops, entries in found.items():
             loss, observer, target = max(entries, key=lambda entry: float(f"{entry[0]:.6g}"))
+            table = result.epsilon_map and result.epsilon_map.upper
+            uppers = [table[row][column] if table else None for _, row, column in entries]
             rows.append(
                 [
                     plain("mechanism", result.label),
@@ -63,6 +70,7 @@ def distance_table(report: Report) -> Table:
                     Cell(f"{len(entries):,}", values={"pairs": len(entries)}),
                     _figure("median", median(entry[0] for entry in entries)),
                     _figure("largest", loss),
+                    _upper(None if None in uppers else max(filter(None, uppers), default=0.0)),
                     plain("worst_pair", f"{names[observer]} on {names[target]}" if loss else "–"),
                 ]
             )
@@ -70,7 +78,7 @@ def distance_table(report: Report) -> Table:
         "One curious agent observes, and another's gradient is offset by a constant δ on linear "
         f"costs. {_LOWER_BOUND} report.json has every pair."
     )
-    headings = ["Mechanism", "Hops", "Pairs", "Median ε", "Largest ε", "Worst pair"]
+    headings = ["Mechanism", "Hops", "Pairs", "Median ε", "Largest ε", "Upper bound", "Worst pair"]
     return Table("epsilon-map", "ε by distance from the target", caption, headings, rows)
 
 
@@ -83,6 +91,7 @@ def coalition_loss_table(report: Report) -> Table:
             plain("members", listed(found.members) or "–"),
             plain("target", found.target or "–"),
             _figure("replay", found.replay, bool(found.doubts)),
+            _upper(found.upper),
             plain(
                 "search",
                 f"{'complete, all' if found.exhaustive else 'not complete,'} {found.tried:,} tried",
@@ -94,5 +103,5 @@ def coalition_loss_table(report: Report) -> Table:
     caption = (
         f"Coalitions are ranked by a constant offset, and the worst is searched. {_LOWER_BOUND}"
     )
-    headings = ["Mechanism", "Size", "Members", "Target", "Replay", "Search"]
+    headings = ["Mechanism", "Size", "Members", "Target", "Replay", "Upper bound", "Search"]
     return Table("epsilon-coalitions", "The worst coalitions, by ε", caption, headings, rows)

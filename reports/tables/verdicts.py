@@ -2,24 +2,35 @@
 
 from reports.findings.claims import SYMBOLS, claim_in_words, observed_by
 from reports.findings.doubts import remedy
+from reports.findings.proofs import holds_for, verdict_name, why_unproved
 from reports.results import Epsilon, Report, Result, Sensitivity
 from reports.tables.content import Cell, Table, fit_in_words, plain
-from reports.wording import against, number, percent
+from reports.wording import against, at_most, number, percent
 
-_HEADINGS = ["Mechanism", "Claim", "Verdict", "Claimed", "Measured", "Against", "What to do next"]
+_HEADINGS = [
+    "Mechanism",
+    "Claim",
+    "Verdict",
+    "Claimed",
+    "Measured",
+    "Upper bound",
+    "Against",
+    "What to do next",
+]
 
 
 def verdict_table(report: Report) -> Table:
     """A row for ε and a row for Δ(k), for each mechanism."""
     rows = []
     for result in report.results:
-        own = [_of_epsilon(report, result.epsilon)] if result.epsilon else []
-        own += [_of_sensitivity(result.sensitivity)] if result.sensitivity else []
+        own = [_of_epsilon(report, result, result.epsilon)] if result.epsilon else []
+        own += [_of_sensitivity(report, result, result.sensitivity)] if result.sensitivity else []
         own = own or [_diverged(result)]
         name = Cell(result.label, fit_in_words(result), {"mechanism": result.label})
         rows += [[name if row is own[0] else plain("mechanism", result.label), *row] for row in own]
     caption = (
-        "ε bounds the privacy loss. A measured figure is the worst found, so it is a lower bound."
+        "ε bounds the privacy loss. A measured figure is the worst found, so it is a lower bound. "
+        "An upper bound holds for every pair of problems and every run."
     )
     if any(result.sensitivity for result in report.results):
         caption += " Δ(k) is how far one agent's data can move iteration k."
@@ -33,26 +44,32 @@ def verdict_of(check: Sensitivity) -> str:
     return "consistent" if check.holds else "refuted"
 
 
-def _row(
-    claim: str, verdict: str, claimed: Cell, measured: Cell, whom: str, then: str
-) -> list[Cell]:
-    state = Cell(verdict, [], {"verdict": verdict}, verdict in ("refuted", "undecided"))
-    return [
-        plain("claim", claim),
-        state,
-        claimed,
-        measured,
-        plain("against", whom),
-        plain("next", then),
-    ]
+def _state(report: Report, result: Result, check: Epsilon | Sensitivity, verdict: str) -> Cell:
+    details = []
+    if verdict == "consistent" and not check.proved:
+        details.append(why_unproved(report, check))
+    if isinstance(check, Epsilon) and check.outgrows:
+        details.append("for this length only: the loss is still growing")
+    if verdict != "no-claim" and (scope := holds_for(result, check)):
+        details.append(f"for {', '.join(scope)}")
+    alarming = verdict in ("refuted", "undecided") or (
+        report.lacks_proof and verdict == "consistent" and not check.proved
+    )
+    values = {"verdict": verdict, "proved": str(check.proved)}
+    return Cell(verdict_name(verdict, check.proved), details, {**values}, alarming)
+
+
+def _row(claim: str, state: Cell, figures: list[Cell], whom: str, then: str) -> list[Cell]:
+    return [plain("claim", claim), state, *figures, plain("against", whom), plain("next", then)]
 
 
 def _diverged(result: Result) -> list[Cell]:
     then = "The run diverged. Try a smaller step." if result.diverged else ""
-    return _row("all", "undecided", Cell("–"), Cell("–"), "–", then)
+    state = Cell("Undecided", [], {"verdict": "undecided"}, alarming=True)
+    return _row("all", state, [Cell("–")] * 3, "–", then)
 
 
-def _of_epsilon(report: Report, check: Epsilon) -> list[Cell]:
+def _of_epsilon(report: Report, result: Result, check: Epsilon) -> list[Cell]:
     own, symbol = check.currency or check, SYMBOLS[check.currency.name] if check.currency else "ε"
     claimed = "none" if check.claimed is None else claim_in_words(check).partition(" = ")[2]
     details = [f"attack: at least {number(check.attack)}"] if check.attack else []
@@ -68,10 +85,12 @@ def _of_epsilon(report: Report, check: Epsilon) -> list[Cell]:
     )
     whom = observed_by(report, check).removeprefix("against ")
     claim = Cell(claimed, [], {"claimed": own.claimed, "dp_delta": check.dp_delta})
-    return _row(symbol, check.verdict, claim, measured, whom, _next_step(report, check, growing))
+    upper = Cell(at_most(own.upper), values={"upper": own.upper})
+    state = _state(report, result, check, check.verdict)
+    return _row(symbol, state, [claim, measured, upper], whom, _next_step(report, check))
 
 
-def _next_step(report: Report, check: Epsilon, growing: bool) -> str:
+def _next_step(report: Report, check: Epsilon) -> str:
     own = check.currency or check
     if check.verdict == "undecided":
         return " ".join(dict.fromkeys(map(remedy, check.doubts[:2])))
@@ -80,7 +99,9 @@ def _next_step(report: Report, check: Epsilon, growing: bool) -> str:
     if check.verdict == "consistent":
         if report.source in ("log", "program"):
             return "Try inputs that are further apart, if your adjacency allows them."
-        return "Audit the full length of your run." if growing else "Nothing. Keep this as a test."
+        if check.outgrows:
+            return "State the length of run in the claim, or audit the full length of yours."
+        return "Nothing. Keep this as a test."
     if check.refuted_by == ["floating-point"]:
         return "Round the noisy values to a coarse grid, or use a hardened sampler."
     if own.replay == float("inf") or check.doubts:
@@ -90,7 +111,7 @@ def _next_step(report: Report, check: Epsilon, growing: bool) -> str:
     return f"Add noise, or raise the claim above {against(own.replay, own.claimed)}."
 
 
-def _of_sensitivity(check: Sensitivity) -> list[Cell]:
+def _of_sensitivity(report: Report, result: Result, check: Sensitivity) -> list[Cell]:
     k, verdict = check.worst_iteration, verdict_of(check)
     bound, found = check.bound[k - 1] if check.bound else None, check.measured[k - 1]
     share = [f"{percent(check.worst_ratio)} of the bound"] if check.worst_ratio is not None else []
@@ -104,4 +125,7 @@ def _of_sensitivity(check: Sensitivity) -> list[Cell]:
         f"{number(bound, 4)} at k = {k}" if check.bound else "none", [], {"claimed": bound}
     )
     measured = Cell(f"{number(found, 4)} at k = {k}", share, {"measured": found})
-    return _row("Δ(k)", verdict, claimed, measured, "an eavesdropper", steps[verdict])
+    most = check.upper[k - 1] if check.upper else None
+    upper = Cell(f"{at_most(most)} at k = {k}" if check.upper else "none", values={"upper": most})
+    state = _state(report, result, check, verdict)
+    return _row("Δ(k)", state, [claimed, measured, upper], "an eavesdropper", steps[verdict])

@@ -23,7 +23,6 @@ from audit.proof.rules.ufuncs import ON_TRUTH_VALUES, UFUNCS, NoRuleError, narro
 from audit.proof.values.ranges import ANY, hull
 from audit.proof.values.scalars import range_of, scalars_among
 
-
 _GIVING_ARRAYS = (np.where, np.zeros_like, np.ones_like, np.full_like)
 
 

@@ -236,7 +236,7 @@ def _radial(result: Scalar, profile: Profile, domain: Range, line: Callable[[], 
         behaviour(f, domain) for f in (function, apply("multiply", IDENTITY, function))
     )
     stretch = max(factor.range.size, radius.slope)
-    if order != 2 or factor.jumps:
+    if order != 2 or any(place for place, _ in factor.jumps):
         turn = behaviour(apply("multiply", IDENTITY, function.slope), domain)
         stretch = total((factor.range.size, turn.range.size))
     reach, leap = radius.range.size, total(size for _, size in radius.jumps)

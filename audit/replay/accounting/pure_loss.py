@@ -34,7 +34,7 @@ def pure_loss(search: Search, claimed: float | None) -> PairLoss:
             finalist.unbounded or finalist.strength(False) > best * (1 + 10 * TIE)
         ):
             losses.append(_loss_of(search, finalist))
-    if search.leads.bends and not search.meets_ceiling:
+    if search.leads.bends and not (search.leads.proved or search.meets_ceiling):
         losses += _far_out(search, max(each.loss.bound.lower for each in losses))
     found, loss, _ = worst = max(losses, key=lambda each: each.loss.bound.lower)
     epsilon = loss.epsilon or 0.0

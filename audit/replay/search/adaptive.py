@@ -101,7 +101,9 @@ class Search:
     @property
     def meets_ceiling(self) -> bool:
         """Whether a pair has the shifts that a proof allows at most, so that none can be worse."""
-        best = max(found.strength(self.squared) for found in self.replayed)
+        # Where a step bends, a pair on curved costs may have those shifts on few traces.
+        steady = [r for r in self.replayed if r.pair.is_linear or not self.leads.bends]
+        best = max((found.strength(self.squared) for found in steady), default=-1.0)
         return self.leads.strength * (1 - STEADY) <= best < math.inf and self.moved_anything
 
     def _replay_given(self, pairs: Sequence[Pair]) -> list[Replayed]:
@@ -162,8 +164,11 @@ class Search:
             / self.setting.delta
         )
 
-    def adapt(self) -> None:
-        """Look further, wherever a traced run or the mechanism's response points."""
+    def adapt(self, exhaustive: bool = False) -> None:
+        """Look further, wherever a traced run or the mechanism's response points.
+
+        Unless it is to be `exhaustive`, it stops when no pair can have a larger loss.
+        """
         self.adapted = True
         diagnostics, replayer = self.diagnostics, self.replayer
         if not diagnostics.uses_cost or any(found.ledger.diverged for found in self.given):
@@ -177,6 +182,8 @@ class Search:
             return
         if whole:
             self._add(self._attempt(lambda: guided_pairs(replayer, self.leads)))
+        if self.meets_ceiling and not exhaustive:
+            return
         if not diagnostics.unseeded:
             self.weakest = self._attempt(lambda: survey(replayer, self.squared, 3 if whole else 1))
         self._add_constant_changes(largest)
