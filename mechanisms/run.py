@@ -31,6 +31,7 @@ class Journal:
     Attributes:
         roundoff: The coarsest rounding that it has sent or yielded since the start.
         gradients: How many gradients it has taken since the start.
+        minimized: Whether one of those was a call of `minimize`.
         rates: The sampling rate of each of those that was taken record by record.
         lost: If set, a trial whose values go out of range is marked here, and the others go on.
     """
@@ -39,6 +40,7 @@ class Journal:
     evaluations: list[Evaluation] = field(default_factory=list)
     roundoff: float = 2.0**-53
     gradients: int = 0
+    minimized: bool = False
     rates: dict[int, float] = field(default_factory=dict)
     lost: Mask | None = None
 
@@ -132,6 +134,7 @@ class Run:
         pull = self._agents_values("the linear term", linear)
         x = self._values.minimize(self._gradient, pull, np.asarray(weight))
         self.gradient(x)
+        self._log.minimized = True
         return x
 
     def mix(self, z: Array) -> Array:

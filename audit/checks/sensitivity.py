@@ -25,8 +25,8 @@ sends, whichever is larger; or what iteration k sends, where a step gets its noi
 _TINY = 1e-300
 """Below this a float has lost its digits, so a claimed bound has too."""
 _CONTRADICTION = (
-    "a measured Δ(k) lies above the upper bound. That is a fault in privaudit, unless the mechanism "
-    "runs otherwise when it is traced"
+    "a measured Δ(k) lies above the upper bound. That is a fault in privaudit, unless the "
+    "mechanism runs otherwise when it is traced"
 )
 _BEFORE_NOISE = (
     "Its states are computed from noisy messages alone, so no cost moves them once those are held "

@@ -133,7 +133,7 @@ def _with_ceiling(tested: Epsilon, claim: Budget, loss: Loss, ceiling: Ceiling) 
             doubts = [d for d in loss.bound.open_above(claim.implied) if d.cause in _BEYOND_A_PROOF]
             proved, unproved = not doubts, clause(doubts[0]) if doubts else None
         else:
-            doubts = [ceiling.doubt, *doubts] if ceiling.doubt else doubts
+            doubts = [*doubts, ceiling.doubt] if ceiling.doubt else doubts
             unproved = unproved or f"its upper bound is {against(ceiling.figure, own.claimed)}"
         verdict = "undecided" if doubts else "consistent"
     return tested.model_copy(

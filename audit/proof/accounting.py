@@ -70,7 +70,7 @@ def _over_the_whole_run(releases: Sequence[Release], gaussian: bool) -> dict[int
     if not gaussian:
         return {target: norms.l1 for target, norms in norms_of(forms).items()}
     blocks = blocks_of(forms)
-    owners, places, entries = [], {}, []
+    owners, places, entries = list[int](), {}, []
     for number, (atom, block) in enumerate(blocks.items()):
         for (row, column), value in block.items():
             if (atom, column) not in places:
@@ -90,7 +90,7 @@ def _by_overlaps(
     shifts: sparse.csr_array,
     owners: np.ndarray,
 ) -> dict[int, float]:
-    """μ² ≤ Σ r_i ‖U_iᵀU_j‖ r_j. A block's norm is at most the root of its largest row and column sums."""
+    """μ² ≤ Σ r_i ‖U_iᵀU_j‖ r_j. Each norm is bounded by the largest row and column sums."""
     gram = abs(shifts.T @ shifts) + (_ROOT - 1) * (abs(shifts).T @ abs(shifts))
     by_atom = (
         gram @ sparse.csr_array((np.ones(len(owners)), (np.arange(len(owners)), owners)))
@@ -100,7 +100,8 @@ def _by_overlaps(
     first, second = np.divmod(pairs, len(blocks))
     apart = sparse.csr_array((sums * (first != second), (first, second)), (len(blocks),) * 2)
     overlaps = apart.multiply(apart.T).sqrt()
-    radii, own = defaultdict(lambda: np.zeros(len(blocks))), defaultdict(list)
+    radii: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(len(blocks)))
+    own = defaultdict(list)
     for number, (atom, block) in enumerate(blocks.items()):
         gains = gains_of(block)
         for target, radius in atom.radii.items():
@@ -192,7 +193,7 @@ _Kinds = tuple[tuple[Part, int], ...]
 
 
 def _few_kinds(parts: Sequence[Part]) -> _Kinds:
-    """Sizes are raised to that of the largest in their group, in groups that are as tight as can be."""
+    """Each size is raised to the largest of its group. The groups are as tight as can be."""
     ordered, ratio = sorted(parts, key=lambda p: (p.gaussian, p.rate, -p.size)), SUMMED / 10
     smallest = 1e-6 * max(part.size for part in parts)
     while True:

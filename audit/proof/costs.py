@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,8 @@ class TracedCosts:
         self.slots = self._records if adjacency.of_records else 1
         self.rates = {UNSAMPLED: 1.0}
         self.uses_curvature = False
+        # At one point a cost has one gradient, unless each call takes another minibatch.
+        self._remembered = cache(self._gradient_at) if setting.is_cheap else self._gradient_at
         l1 = setting.delta if isinstance(adjacency, GradientL1) else math.inf
         change = Norms(l1, setting.delta, setting.delta).tightened(self._dimension)
         self._change = change if adjacency.bounded else UNBOUNDED
@@ -69,9 +71,9 @@ class TracedCosts:
     def gradient(self, x: Any) -> Traced:
         """For curvatures in [m, L], ∇f(x′) − ∇f(x) is within (L − m)/2·‖Δx‖₂ of (L + m)/2·Δx."""
         points = zip(self._agents, _settled(x), strict=True)
-        return _stacked([self._gradient_at(agent, point) for agent, point in points])
+        return _stacked([self._remembered(agent, *point) for agent, point in points])
 
-    def _gradient_at(self, agent: int, point: list[Cell]) -> list[Scalar]:
+    def _gradient_at(self, agent: int, *point: Cell) -> list[Scalar]:
         own = None if self._adjacency.secret == "start" else self._own(agent, self._change)
         moved, bend, slope = _shifts(point), None, mpq(0)
         if any(moved):
@@ -159,9 +161,9 @@ class TracedCosts:
         if atoms[0]:
             origin.uses |= 1 << agent
         for place in range(self._dimension):
-            entry, own = Scalar(ANY, [origin]), {(atom, place, ()): ONE for atom in atoms if atom}
+            own: Form = {(atom, place, ()): ONE for atom in atoms if atom}
+            entries.append(entry := Scalar(ANY, [origin]))
             entry.shift, entry.vanishes = summed([carried[place], own]) if carried else own, removed
-            entries.append(entry)
         return entries
 
 
@@ -184,7 +186,7 @@ def _settled(values: Any) -> list[list[Cell]]:
     return list(cells.tolist())
 
 
-def _shifts(row: list[Cell]) -> list[Form]:
+def _shifts(row: Sequence[Cell]) -> list[Form]:
     return [cell.shift if isinstance(cell, Scalar) else {} for cell in row]
 
 

@@ -16,13 +16,16 @@ from audit.proof.values.alignment import Absorbed
 from audit.proof.values.forms import Atom, Blame, atoms_in, gravest, unit_range
 from audit.proof.values.norms import norms_of
 from audit.proof.values.ranges import ANY
-from audit.proof.values.scalars import CLOCK, Draw, Link, Scalar, scalars_among
+from audit.proof.values.scalars import CLOCK, Cell, Draw, Link, Scalar, scalars_among
 from audit.proof.values.steps import ONE
 from audit.replay.adjacency import Adjacency
 from audit.replay.replayer import Replayer
 from mechanisms.arrays import Integers
 from mechanisms.noise import Law
 from mechanisms.trace import Outgoing, Step
+
+_NO_NOISE = 2.0**40
+"""Against a shift this many times its scale, noise is only what the rounding of constants left."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +82,12 @@ class ObservedRun(TracedRun):
         self._pure, self._post_processing = pure, post_processing
         self._observer = replayer.real_observer
         self._coalition = bool(self._observer.members.any())
-        self._own_draws: list[Scalar] = []
+        self._own_draws: list[Cell] = []
         self._agents = replayer.setting.network.size
         self._known = (1 << self._agents) - 1
         self.releases: list[Release] = []
         self.leaks: dict[int, Leak] = {}
-        self.told = False
+        self.told = self._wasted = False
         super().__init__(replayer, adjacency, most_work)
 
     def run(self) -> None:
@@ -132,13 +135,14 @@ class ObservedRun(TracedRun):
         return as_cells([_copy_of(cell) for cell in values.flat], values.shape)
 
     def _require_own_rows(self, mean: Cells, senders: Integers, name: str) -> None:
-        """What reaches another agent's row by no message has travelled in a way that is not shown."""
-        everyone, crossed = (1 << self._agents) - 1, 0
+        """What reaches another agent's row by no message has travelled in a way that is hidden."""
+        everyone, crossed, chosen = (1 << self._agents) - 1, 0, False
         for sender, row in zip(senders.tolist(), mean[0].tolist(), strict=True):
             for value in scalars_among(row):
-                crossed |= value.uses & everyone & ~(1 << sender)
-        if crossed and self.replayer.adversary.taps != "all":
-            give_up("sends what an agent has from another by no message")
+                if others := value.uses & everyone & ~(1 << sender):
+                    crossed, chosen = crossed | others, chosen or value.vague
+        if crossed and (chosen or self.replayer.adversary.taps != "all"):
+            give_up("sends what an agent may have from another by no message")
         for target in self.costs.targets if crossed else ():
             if crossed >> target // self.costs.slots & 1:
                 self.leaks.setdefault(
@@ -169,7 +173,7 @@ class ObservedRun(TracedRun):
         new = Scalar(ANY, values).uses & ~self._known
         self._known |= new
         draws = [self._own_draws[bit] for bit in _bits(new >> self._agents)]
-        self._see([*draws, *values], name)
+        self._see([*scalars_among(draws), *values], name)
 
     def _see(self, values: Sequence[Scalar], name: str) -> None:
         entries = []
@@ -180,13 +184,17 @@ class ObservedRun(TracedRun):
                     sum(1 + c.denominator.bit_length() // 256 for c in noise.values()) * len(noise)
                 )
                 entries.append(alignment.observe(value))
+        self._wasted = self._wasted or any(entry.wasteful for entry in entries)
         for law, own in alignment.by_law(entries).items():
             norms = norms_of([entry.shift for entry in own])
             sizes = {t: n.l2 if law == "gaussian" else n.l1 for t, n in norms.items() if n.l1}
             self.spend(sum(len(key[0].targets) for entry in own for key in entry.shift))
             for target, size in sizes.items():
-                if target not in self.leaks and (law is None or size == math.inf):
-                    self.leaks[target] = _leak(name, own, target)
+                if target not in self.leaks and (law is None or size > _NO_NOISE):
+                    leak = _leak(name, own, target)
+                    if self._wasted and law is None and not leak.blame:
+                        leak = leak._replace(blame=Blame("loose", "a sum of draws", leak.line))
+                    self.leaks[target] = leak
             if law:
                 self.releases.append(Release(CLOCK.iteration, name, law, own, sizes))
 
@@ -197,7 +205,7 @@ def _bits(mask: int) -> Iterator[int]:
         mask ^= 1 << bit
 
 
-def _copy_of(cell: Scalar | float) -> Scalar | float:
+def _copy_of(cell: Cell) -> Cell:
     """The same number, as one who gets it in a message has it."""
     if type(cell) is not Scalar or not (cell.uses or cell.differs):
         return cell
@@ -215,20 +223,17 @@ def _leak(name: str, entries: Sequence[Absorbed], target: int) -> Leak:
             name,
             users_line(),
             "no noise",
-            _loose(gravest(a.blame for a, _, _ in terms)),
+            gravest(a.blame for a, _, _ in terms),
         )
-    if wide := [atom for atom, _, _ in terms if atom.radii[target].largest == math.inf]:
+    if wide := [atom for atom, _, _ in terms if math.inf in atom.radii.get(target, ())]:
         return Leak(
             CLOCK.iteration, name, users_line(), "unclipped", gravest(atom.blame for atom in wide)
         )
     free = [(atom, unit) for atom, _, unit in terms if unit_range(unit).size == math.inf]
+    if not free:
+        return Leak(CLOCK.iteration, name, users_line(), "no noise", None)
     blame = gravest(atom.blame for atom, _ in free)
-    if not free or any(len(unit) > 1 or unit[0][0].vague for _, unit in free):
+    if any(len(unit) > 1 or unit[0][0].vague for _, unit in free):
         blame = gravest([blame, Blame("loose", "a product with a public value", users_line())])
     divides = any(power < 0 for _, unit in free for _, power in unit)
     return Leak(CLOCK.iteration, name, users_line(), "scale" if divides else "factor", blame)
-
-
-def _loose(blame: Blame | None) -> Blame | None:
-    """However roughly a step was bounded, what it gives still depends on the secret."""
-    return blame if blame and blame.kind == "jump" else None

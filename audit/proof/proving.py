@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from audit.loss.tolerances import SUMMED
 from audit.loss.verdict import Budget
@@ -100,7 +100,7 @@ def _adjacencies(replayer: Replayer) -> Iterator[Adjacency]:
 def _bounds_from(run: ObservedRun, budget: Budget, replaced: bool) -> Iterator[TargetBound]:
     targets, rates = run.costs.targets, run.costs.rates
     releases = [release for release in run.releases if release.sizes.keys() - run.leaks.keys()]
-    currency: Literal["mu", "rho"] | None = budget.currency and budget.currency.name
+    currency = budget.currency.name if budget.currency else None
     goal = None if currency else budget.epsilon
     known: dict[tuple[Part, ...], float] = {}
     for target, whole in parts_of(releases, targets).items():

@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
+from copy import copy, deepcopy
 from dataclasses import replace
 from typing import Any, cast
 
@@ -30,6 +31,7 @@ from mechanisms.draws.patching import Patch
 from mechanisms.draws.references import references
 from mechanisms.draws.site import Rest, Site
 from mechanisms.errors import DivergedError, InputError
+from mechanisms.mechanism import Mechanism
 from mechanisms.networks.network import Network
 from mechanisms.noise import Law, Noise
 from mechanisms.randomness import stream
@@ -39,7 +41,8 @@ from mechanisms.values import Values
 
 _EXACT_PRODUCTS, _SHORTEST_MEMORY = 10_000, 16
 """A difference keeps the atoms of this many iterations over the length of the run. So a run of up
-to 100 iterations is followed exactly, and a longer one takes a time that is linear in its length."""
+to 100 iterations is followed exactly, and a longer one takes a time that is linear in its
+length."""
 
 
 class TracedRun(Context, Values):
@@ -51,11 +54,12 @@ class TracedRun(Context, Values):
     def __init__(self, replayer: Replayer, adjacency: Adjacency, most_work: float) -> None:
         super().__init__(most_work, max(_EXACT_PRODUCTS // replayer.iterations, _SHORTEST_MEMORY))
         self.replayer, self.costs = replayer, TracedCosts(replayer, adjacency)
+        self.mechanism = _copy_of(replayer.mechanism)
         setting, self._foreign = replayer.setting, list[Hashable]()
         network = cast(Network, TracedNetwork(setting.network))
         with self._as_current():
             self.process = Process(
-                replayer.mechanism,
+                self.mechanism,
                 replace(setting, network=network, secret="gradient", noise_factor=1.0),
                 start=cast(Array, self.costs.start()),
                 gradient=self._gradient,
@@ -68,7 +72,7 @@ class TracedRun(Context, Values):
         self.process.stream.on_foreign = self._note_foreign
 
     def steps(self, iterations: int) -> Iterator[Step]:
-        """Each iteration in turn. It stops at once if the pace so far would exceed the work allowed.
+        """Each iteration in turn. It stops if the pace so far would exceed the work allowed.
 
         Raises:
             Untraceable: The iterations so far stand, but the next one has no bound.
@@ -76,7 +80,7 @@ class TracedRun(Context, Values):
         with (
             self._as_current(),
             _watching_other_samplers(self),
-            standing_in(self.replayer.mechanism),
+            standing_in(self.mechanism),
         ):
             for k in range(1, iterations + 1):
                 CLOCK.iteration, CLOCK.began = k, next(SERIALS)
@@ -226,13 +230,24 @@ def obstacle_to_tracing(replayer: Replayer, most_work: float) -> str | None:
     )
 
 
+def _copy_of(mechanism: Mechanism) -> Mechanism:
+    """One that keeps values in its own attributes must not be left with traced ones."""
+    try:
+        return deepcopy(mechanism)
+    except (TypeError, RuntimeError):  # it holds a file, a lock or the like
+        return copy(mechanism)
+
+
 def _range_of_draw(site: Site) -> Range:
     """For the draws that serve as coins and masks."""
     first = site.args[0] if site.args else None
     if site.sampler == "binomial" and first is not None:
         return Range(0.0, float(np.max(first)))
-    if site.sampler in ("choice", "permutation") and np.ndim(first):
-        return Range(float(np.min(first)), float(np.max(first)))
+    if site.sampler in ("choice", "permutation") and first is not None and np.ndim(first):
+        values = np.asarray(first)
+        return (
+            Range(float(values.min()), float(values.max())) if values.dtype.kind in "biuf" else ANY
+        )
     return ANY
 
 
@@ -243,5 +258,5 @@ def _watching_other_samplers(run: TracedRun) -> Iterator[None]:
         from mechanisms.draws import from_torch
 
         samplers += from_torch.SAMPLERS
-    with Patch(samplers, references(run.replayer.mechanism)):
+    with Patch(samplers, references(run.mechanism)):
         yield

@@ -98,6 +98,7 @@ def _diagnose(replayer: Replayer, centred: bool) -> Diagnostics:
         leader.stream.fixed_seed,
         min(leader.log.rates.values(), default=None),
         hides,
+        leader.log.minimized,
     )
 
 

@@ -18,6 +18,7 @@ class Diagnostics:
         fixed_seed: A line at which it seeds a generator with a constant.
         rate: The lowest rate at which it samples records, if it takes their gradients.
         hides: It sends or keeps something that the observer does not read.
+        minimizes: It calls `run.minimize`.
     """
 
     unseeded: bool = False
@@ -30,6 +31,7 @@ class Diagnostics:
     fixed_seed: str | None = None
     rate: float | None = None
     hides: bool = True
+    minimizes: bool = False
 
     @property
     def samples(self) -> bool:

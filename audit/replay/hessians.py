@@ -71,7 +71,7 @@ def curvature_in(pair: Pair, own: Curvature, least: float) -> Curvature:
 
 
 def bend_of(pair: Pair, size: float) -> tuple[float, float]:
-    """By how much a change of this size can lower the curvature, and by how much it can raise it."""
+    """By how much a change of this size can lower the curvature, and by how much raise it."""
     change = pair.change
     if isinstance(change, Ridge):
         slopes = size * np.diff(change.heights) / np.diff(change.knots)

@@ -90,7 +90,8 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
         claim = f"{claimed} is undecided {whom}."
         yield "undecided", f"{claim} {reasons}{found}{upper}{attacked} {remedies}"
     elif check.verdict == "consistent":
-        claim = f"{claimed} was not refuted {whom}. It is tested, not proved, because {why_unproved(report, check)}."
+        claim = f"{claimed} was not refuted {whom}."
+        claim += f" It is tested, not proved, because {why_unproved(report, check)}."
         if check.proved:
             claim = f"{claimed} is proved {whom}.{upper} {ASSUMED}"
         replay = "" if check.proved and check.replay is None else f" {replay}"

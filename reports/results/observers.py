@@ -43,8 +43,8 @@ class EpsilonMap(Record):
 
     @model_validator(mode="after")
     def _square(self) -> Self:
-        rows = [*self.epsilon, *([self.upper, *self.upper] if self.upper else [])]
-        if any(len(row) != len(self.epsilon) for row in rows):
+        upper = self.upper or self.epsilon
+        if {len(upper), *map(len, self.epsilon + upper)} != {len(self.epsilon)}:
             raise ValueError("the map needs a row and a column for each agent")
         return self
 

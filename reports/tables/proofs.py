@@ -11,9 +11,9 @@ from reports.wording import number, with_article
 _MOST_ROWS = 24
 _HEADINGS = ["Mechanism", "Iteration", "What is seen", "Sensitivity", "Noise", "Cost"]
 _CAPTION = (
-    "Sensitivity is how far the secret can move what is seen, given all that was seen before: in L2 "
-    "under Gaussian noise, and else in L1. Noise is the scale of what is left hidden in it, and the "
-    "cost is their ratio. proof.csv has a row for every message."
+    "Sensitivity is how far the secret can move what is seen, given all that was seen before: in "
+    "L2 under Gaussian noise, and else in L1. Noise is the scale of what is left hidden in it, and "
+    "the cost is their ratio. proof.csv has a row for every message."
 )
 
 
@@ -63,11 +63,12 @@ def _iterations(run: Sequence[ProofRow]) -> Cell:
 def _row(run: Sequence[ProofRow]) -> list[Cell]:
     row = run[0]
     relative = ["times a public value"] if row.relative else []
-    noise = {"noise": row.noise, "law": row.law}
     return [
         _iterations(run),
         plain("message", row.message),
         Cell(number(row.sensitivity, 6), relative, {"sensitivity": row.sensitivity}),
-        Cell(number(row.noise, 6), [row.law.title(), *relative], {**noise}),
+        Cell(
+            number(row.noise, 6), [row.law.title(), *relative], {"noise": row.noise, "law": row.law}
+        ),
         Cell(number(row.cost, 6), ["each"] if len(run) > 1 else [], {"cost": row.cost}),
     ]

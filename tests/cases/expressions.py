@@ -6,7 +6,7 @@ g is shaped (1, 2, 3), and its first row is the one that differs.
 import math
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 A = np.array([[1.0, 0.5, -0.5], [0.5, -1.0, 2.0], [0.0, 0.3, 1.0]])
 
@@ -54,7 +54,25 @@ def copied(g, v, b):
     return out
 
 
+def masked(g, v, b):
+    g, lengths = g.copy(), np.linalg.norm(g, axis=-1)
+    g[lengths > 2] *= 2 / lengths[lengths > 2][:, None]
+    return g
+
+
+def chosen(g, v, b):
+    out, j = g.copy(), np.argmax(v[0, 0])
+    out[..., j] = 2 * g[..., j - 1] + g[0, np.argmin(v[0, :, 0]), j]
+    out[0, 0, np.argsort(v[0, 1])[:2]] += [1.0, float(g[0, 0, 0])]
+    return out
+
+
 L2_CLIPS = {
+    "masked": masked,
+    "scipy": lambda g, v, b: g / np.maximum(linalg.norm(g, axis=-1, keepdims=True) / 2, 1),
+    "along": lambda g, v, b: np.apply_along_axis(
+        lambda r: r / max(1, math.sqrt(np.vdot(r, r)) / 2), -1, g
+    ),
     "maximum": lambda g, v, b: g * (2 / np.maximum(norm(g), 2)),
     "minimum": lambda g, v, b: g * np.minimum(1, 2 / norm(g)),
     "divided": lambda g, v, b: g / np.maximum(1, norm(g) / 2),
@@ -63,7 +81,9 @@ L2_CLIPS = {
     "where on the factor": lambda g, v, b: g * np.where(norm(g) <= 2, 1.0, 2 / norm(g)),
     "masks": lambda g, v, b: (norm(g) <= 2) * g + (norm(g) > 2) * g * 2 / np.maximum(norm(g), 1),
     "opacus": lambda g, v, b: g * np.clip(2 / (norm(g) + 1e-6), None, 1),
-    "padded root": lambda g, v, b: g / np.maximum(np.sqrt((g**2).sum(-1, keepdims=True) + 1e-12) / 2, 1),
+    "padded root": lambda g, v, b: (
+        g / np.maximum(np.sqrt((g**2).sum(-1, keepdims=True) + 1e-12) / 2, 1)
+    ),
     "squares": lambda g, v, b: g * np.sqrt(np.minimum(1, 4 / (g * g).sum(-1, keepdims=True))),
     "einsum": lambda g, v, b: g * 2 / np.fmax(np.einsum("tap,tap->ta", g, g) ** 0.5, 2)[..., None],
     "clipped norm": lambda g, v, b: 2 * g / norm(g).clip(min=2),
@@ -93,14 +113,18 @@ EXPRESSIONS = {
     "adam": lambda g, v, b: g / np.sqrt(g * g + v * v + 0.01),
     "preconditioned": lambda g, v, b: g / (np.abs(v) + 0.5) + np.reciprocal(b) * g,
     "matrix": lambda g, v, b: g @ A + (A @ g[..., None])[..., 0] - np.dot(g, A.T),
-    "contractions": lambda g, v, b: np.tensordot(g, A, 1) + np.inner(g, A) + np.vecdot(g, A[0])[..., None],
+    "contractions": lambda g, v, b: (
+        np.tensordot(g, A, 1) + np.inner(g, A) + np.vecdot(g, A[0])[..., None]
+    ),
     "outer": lambda g, v, b: np.outer(box(g[0, 0]), box(g[0, 0]))[None],
     "solve": lambda g, v, b: np.linalg.solve(A, g[0].T).T[None],
     "sums": lambda g, v, b: np.cumsum(g, -1) - g.mean(1, keepdims=True) + g.sum(),
     "differences": lambda g, v, b: np.diff(np.negative(np.positive(np.conjugate(g)))),
     "weighted": lambda g, v, b: np.average(g, -1, [1.0, 2.0, 3.0], keepdims=True),
     "spread": lambda g, v, b: box(g).var(-1, keepdims=True) + box(g).std(-1, keepdims=True),
-    "extremes": lambda g, v, b: np.amax(g, -1, keepdims=True) + g.min(-1, keepdims=True) + np.fmin(g, v),
+    "extremes": lambda g, v, b: (
+        np.amax(g, -1, keepdims=True) + g.min(-1, keepdims=True) + np.fmin(g, v)
+    ),
     "others": lambda g, v, b: np.max(g, 1, keepdims=True) - np.amin(g, 1, keepdims=True),
     "median": lambda g, v, b: np.median(np.concatenate([box(g), v], 1), 1, keepdims=True),
     "sorted": lambda g, v, b: np.sort(g),
@@ -113,7 +137,9 @@ EXPRESSIONS = {
     "product": lambda g, v, b: box(g) * np.tanh(g[..., ::-1]) + np.hypot(g, v),
     "quotient": lambda g, v, b: box(g) / (3 + np.sin(g)),
     "exponentials": lambda g, v, b: np.exp(box(g)) + np.exp2(box(g)) + np.expm1(-np.abs(g)),
-    "logarithms": lambda g, v, b: np.log(box(g) + 1.1) + np.log2(1 + abs(g)) + np.log10(2 + g * (g > 0)),
+    "logarithms": lambda g, v, b: (
+        np.log(box(g) + 1.1) + np.log2(1 + abs(g)) + np.log10(2 + g * (g > 0))
+    ),
     "softplus": lambda g, v, b: np.logaddexp(0, g) + np.log1p(abs(g)) + np.sqrt(1 + abs(g)),
     "sigmoids": lambda g, v, b: special.expit(g) + special.erf(g) + np.arctan(g),
     "waves": lambda g, v, b: np.cos(5 * g) + np.arcsinh(g),
@@ -121,21 +147,34 @@ EXPRESSIONS = {
     "decimals": lambda g, v, b: np.round(g, 1) + np.around(g) + g // 0.3 + g.astype(int),
     "remainder": lambda g, v, b: g % 0.7,
     "logic": lambda g, v, b: ((g > 0) | (v < 0)) ^ ~(g <= 1) & np.logical_not(g == v),
-    "more logic": lambda g, v, b: np.logical_and(g, v) + np.logical_xor(g > 1, np.logical_or(g != 0, v)),
-    "truth": lambda g, v, b: (g > 0).any(-1, keepdims=True) * 1.0 + np.all(g < 1) + np.count_nonzero(g),
+    "more logic": lambda g, v, b: (
+        np.logical_and(g, v) + np.logical_xor(g > 1, np.logical_or(g != 0, v))
+    ),
+    "truth": lambda g, v, b: (
+        (g > 0).any(-1, keepdims=True) * 1.0 + np.all(g < 1) + np.count_nonzero(g)
+    ),
     "counts": lambda g, v, b: ((g > 0) @ (A > 0)) * 1.0 + np.vecdot(g > 0, v > 0)[..., None],
     "bits": lambda g, v, b: np.minimum(g > 0, v > 0) * np.maximum(g > 1, v > 1),
     "finite": lambda g, v, b: np.nan_to_num(g) * np.isfinite(g) + np.isnan(g) + np.isinf(g),
     "public choice": lambda g, v, b: np.where(v > 0, g, -2 * g[..., ::-1]),
     "secret choice": lambda g, v, b: np.where(g[..., :1] > v, box(g), -b),
-    "filled": lambda g, v, b: np.ones_like(g) * g + np.full_like(g, 2) * g + np.full(g.shape, g[0, 0, 0]),
-    "rearranged": lambda g, v, b: np.stack([np.roll(g, 1, -1), np.flip(g, -1), np.tile(g[..., :1], 3)]).sum(0),
+    "filled": lambda g, v, b: (
+        np.ones_like(g) * g + np.full_like(g, 2) * g + np.full(g.shape, g[0, 0, 0])
+    ),
+    "rearranged": lambda g, v, b: np.stack(
+        [np.roll(g, 1, -1), np.flip(g, -1), np.tile(g[..., :1], 3)]
+    ).sum(0),
     "arrays": lambda g, v, b: np.array([[np.asarray(g[0, 0]), [g[0, 0, 1], 1.0, v[0, 0, 0]]]]),
     "free": lambda g, v, b: g + np.linalg.inv(np.eye(3) + v[0].T @ v[0])[:2] + np.percentile(v, 30),
     "single precision": lambda g, v, b: g + v.astype(np.float32) * np.float32(0.5),
     "in place": in_place,
     "scattered": scattered,
     "copied": copied,
+    "chosen": chosen,
+    "secret index": lambda g, v, b: box(g)[0, 0][np.argmax(g[0, 0])] + np.append(g, v[..., :1], -1),
+    "reduced": lambda g, v, b: (
+        np.add.reduce(g, 1) + np.maximum.reduce(g, axis=1) + np.minimum.reduce(g)
+    ),
 }
 
 _UNARY = [

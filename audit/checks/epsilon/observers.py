@@ -85,7 +85,7 @@ def shared_figure(
     theirs, ours = (experiment.replayer(each).targets for each in (experiment.against[0], who))
     if (ours & ~theirs).any() or not ours[network.position(worst.pair.agent)]:
         return None
-    upper = eavesdropper.ceiling and eavesdropper.ceiling.epsilon
+    upper = eavesdropper.ceiling.epsilon if eavesdropper.ceiling else None
     target = _target(experiment, who)
     return ObservedLoss(observer=who.label, target=target, replay=worst.epsilon, upper=upper)
 

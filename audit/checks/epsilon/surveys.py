@@ -76,7 +76,7 @@ def _survey(
     target: int | None,
     diagnostics: Diagnostics,
 ) -> Generator[list[Unit], None, tuple[Array, Array, list[Doubt]]]:
-    """Rows of lower and upper bounds for the coalitions, and one doubt of each kind that came up."""
+    """The coalitions' lower and upper bounds, and one doubt of each kind that came up."""
     observers = [Against(Adversary(members), target=target) for members in coalitions]
     shares = [observers[n : n + _IN_A_UNIT] for n in range(0, len(observers), _IN_A_UNIT)]
     units = [

@@ -97,18 +97,16 @@ def prepare_verdict(
 
 
 def _on_curvature(replayer: Replayer, pair: Pair) -> list[str]:
-    if stated := replayer.setting.curvature:
-        return (
-            [
-                f"Costs that are called linear have the least curvature of the claim, {number(stated[0])}."
-            ]
-            if stated[0] and pair.is_linear
-            else []
-        )
-    return [
-        f"The claim states no curvature, so it was held to all from 0 to {number(replayer.curvature[1])}. "
-        "If it assumes strong convexity, or smoother costs, say so with Claim(curvature=(least, most))."
-    ]
+    least, most = replayer.curvature
+    if replayer.setting.curvature is None:
+        return [
+            f"The claim states no curvature, so it was held to all from 0 to {number(most)}. If it "
+            "assumes strong convexity, or smoother costs, say so with "
+            "Claim(curvature=(least, most))."
+        ]
+    if least and pair.is_linear:
+        return [f"Costs that are called linear have the claim's least curvature, {number(least)}."]
+    return []
 
 
 def _on_a_small_problem(replayer: Replayer, question: Question) -> Doubt:

@@ -27,8 +27,8 @@ _AS_FUNCTIONS = (
 class Traced(NDArrayOperatorsMixin):
     """It stands for an ndarray, and `isinstance` says that it is one."""
 
-    is_number = False
-    """Whether it stands for one of NumPy's scalars, which `+=` replaces and does not change."""
+    is_number = in_python = False
+    """Whether it stands for a scalar, which `+=` replaces and does not change; and for Python's."""
     dispatch: Dispatch
     """Calls one of NumPy's functions by its rule. The module of the tables sets it."""
 
@@ -37,7 +37,22 @@ class Traced(NDArrayOperatorsMixin):
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        return np.ndarray
+        return self.dtype.type if self.is_number else np.ndarray
+
+    def as_number(self) -> "Traced":
+        """NumPy gives a scalar where a result has no axes."""
+        self.is_number = not self.cells.ndim
+        return self
+
+    def item(self) -> Any:
+        """Its one entry, as a number of Python's."""
+        if self.is_constant:
+            return self.plain("").item()
+        number = Traced(
+            self.cells.reshape(()).copy(), FLOAT if self.dtype.kind == "f" else self.dtype
+        )
+        number.in_python = True
+        return number.as_number()
 
     @property
     def is_constant(self) -> bool:

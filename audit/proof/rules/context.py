@@ -70,7 +70,7 @@ CURRENT = _Current()
 def current() -> Context:
     """That of this thread."""
     if CURRENT.context is None:
-        raise Untraceable("a value of a traced run is used outside that run, or in another thread")
+        raise RuntimeError("it uses a value of a traced run in a later run, or in another thread")
     return CURRENT.context
 
 

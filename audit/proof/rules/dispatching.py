@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from audit.proof.rules import functions, mapping
+from audit.proof.rules import functions
 from audit.proof.rules.array import (
     FLOAT,
     Traced,
@@ -18,16 +18,22 @@ from audit.proof.rules.array import (
 )
 from audit.proof.rules.context import CURRENT, current, give_up
 from audit.proof.rules.functions import astype, traced
-from audit.proof.rules.public import on_constants, on_public, store
+from audit.proof.rules.indexing import Selection, constants, get, put
+from audit.proof.rules.public import on_constants, on_public
 from audit.proof.rules.ufuncs import ON_TRUTH_VALUES, UFUNCS, NoRuleError, narrowed
 from audit.proof.values.ranges import ANY, hull
 from audit.proof.values.scalars import range_of, scalars_among
 
+_REDUCTIONS = {np.add.reduce: np.sum, np.maximum.reduce: np.max, np.minimum.reduce: np.min}
+_DIVIDING = ("divide", "floor_divide", "remainder")
+_SIGN_OF_ZERO = (np.signbit, np.copysign, np.arctan2)
 _GIVING_ARRAYS = (np.where, np.zeros_like, np.ones_like, np.full_like)
 
 
 def dispatch(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     """No error reaches the mechanism, which could catch it and go on as no real run would."""
+    if isinstance(function, np.ufunc) and Selection in map(type, args):
+        return NotImplemented  # so that NumPy asks the selection
     try:
         if "out" in kwargs and not isinstance(function, type(np.add.reduce)):
             return _into(function, args, dict(kwargs))
@@ -43,7 +49,7 @@ def dispatch(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[s
 
 def _by_rule(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     if function in (getitem, setitem):
-        return (_get if function is getitem else _set)(*args)
+        return (get if function is getitem else put)(*args)
     if function in functions.REARRANGING:
         return _rearranged(function, *args, **kwargs)
     is_constant = all(array.is_constant for array in traced_in([args, kwargs]))
@@ -52,12 +58,14 @@ def _by_rule(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> An
     if is_constant:
         raise NoRuleError
     if isinstance(function, np.ufunc):
-        return _as_number(_ufunc(function, *args, **kwargs))
+        return _ufunc(function, *args, **kwargs).as_number()
     if function in functions.FUNCTIONS:
         result = functions.FUNCTIONS[function](traced(args[0]), *args[1:], **kwargs)
-        return result if function in _GIVING_ARRAYS else _as_number(result)
+        return result if function in _GIVING_ARRAYS else traced(result).as_number()
     if function in functions.AS_CALLED:
         return functions.AS_CALLED[function](*args, **kwargs)
+    if function in _REDUCTIONS:
+        return _by_rule(_REDUCTIONS[function], args, kwargs if args[1:] else {"axis": 0} | kwargs)
     if function == np.add.at:
         return _add_at(*args)
     raise NoRuleError
@@ -65,6 +73,8 @@ def _by_rule(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> An
 
 def _without_rule(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     arrays = traced_in([args, kwargs])
+    if function in _SIGN_OF_ZERO and CURRENT.context and any(0 in a.cells.flat for a in arrays):
+        give_up("reads the sign of a zero, which real numbers do not have")
     if all(array.is_constant for array in arrays):
         if function is np.astype:  # which takes no scalar, and the method does
             function = np.ndarray.astype
@@ -72,7 +82,7 @@ def _without_rule(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) 
     cells = scalars_among([cell for array in arrays for cell in array.cells.flat])
     current().settle([cell for cell in cells if cell.noise])
     if not all(array.is_public for array in arrays):
-        name = "indexes by" if function in (getitem, setitem) else f"calls {function.__name__} on"
+        name = "indexes" if function in (getitem, setitem) else f"calls {function.__name__} on"
         give_up(f"{name} a value that depends on the secret, and there is no rule for that")
     moves = function is getitem or function in functions.REARRANGING
     span = hull([*map(range_of, cells_of(args[0]).flat)]) if moves else ANY
@@ -88,10 +98,15 @@ def _ufunc(ufunc: np.ufunc, *args: Any) -> Traced:
         return Traced(ON_TRUTH_VALUES[name](*(astype(traced(a), bool).cells for a in args)), dtype)
     if name not in UFUNCS or (name == "reciprocal" and dtype.kind != "f"):
         raise NoRuleError
+    in_python = all(type(a) in (int, float) or (type(a) is Traced and a.in_python) for a in args)
+    if in_python and name in _DIVIDING and range_of(arrays[1].item()).has_zero:
+        give_up("divides by a Python float that can be 0, which would raise an error")
     if any(each.kind == "f" and each != FLOAT for each in working):
         arrays = [narrowed(cells, each) for cells, each in zip(arrays, working, strict=True)]
     cells = UFUNCS[name](*arrays)
-    return Traced(cells if dtype in (FLOAT, bool, np.int64) else narrowed(cells, dtype), dtype)
+    result = Traced(cells if dtype in (FLOAT, bool, np.int64) else narrowed(cells, dtype), dtype)
+    result.in_python = in_python
+    return result
 
 
 def _into(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
@@ -108,46 +123,17 @@ def _into(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     return out
 
 
-def _constants(arguments: Any) -> Any:
-    if not all(array.is_constant for array in traced_in(arguments)):
-        raise NoRuleError
-    return replaced(arguments, lambda value: value.plain("") if type(value) is Traced else value)
-
-
 def _rearranged(function: Any, data: Any, *args: Any, **kwargs: Any) -> Any:
     if "dtype" in kwargs or (function.__name__.startswith("atleast") and args):
         raise NoRuleError
     dtype, several = dtype_of(data), isinstance(data, list | tuple)
     cells = [cells_of(part) for part in data] if several else cells_of(data)
-    result = function(cells, *_constants(args), **_constants(kwargs))
+    result = function(cells, *constants(args), **constants(kwargs))
     return replaced(result, lambda part: Traced(np.asarray(part, dtype=object), dtype))
 
 
-def _get(array: Traced, index: Any) -> Any:
-    found = array.cells[_constants(index)]
-    if type(found) is float:
-        return array.dtype.type(found)
-    result = Traced(np.asarray(found, dtype=object), array.dtype)
-    return result if type(found) is np.ndarray else _as_number(result)
-
-
-def _as_number(result: Any) -> Any:
-    if type(result) is Traced and not result.ndim:
-        result.is_number = True
-    return result
-
-
-def _set(array: Traced, index: Any, values: Any) -> None:
-    values = astype(traced(values), array.dtype) if CURRENT.context else traced(values)
-    if type(index) is Traced and index.dtype == bool and not index.is_constant and not values.ndim:
-        mask = index.cells.reshape(index.shape + (1,) * (array.cells.ndim - index.ndim))
-        store(array, ..., mapping.where(mask, values.cells, array.cells))
-    else:
-        store(array, _constants(index), values.cells)
-
-
 def _add_at(array: Any, index: Any, values: Any) -> None:
-    places = np.arange(array.size).reshape(array.shape)[_constants(index)]
+    places = np.arange(array.size).reshape(array.shape)[constants(index)]
     for place, value in zip(
         places.flat, np.broadcast_to(traced(values), places.shape).ravel(), strict=True
     ):

@@ -116,7 +116,7 @@ def multiply(first: Cell, second: Cell) -> Outcome:
 
 def exact_reciprocal(constant: float) -> float:
     """As a rational, so that to divide by it is exact."""
-    return 1 / mpq(constant) if constant else math.inf  # type: ignore[no-any-return]
+    return 1 / mpq(constant) if constant else math.inf
 
 
 def reciprocal(value: Scalar) -> Outcome:
@@ -182,6 +182,7 @@ def test(kind: str, first: Cell, second: Cell) -> Outcome:
         return found
     opposite = scalars.scale(second, -1.0) if isinstance(second, Scalar) else -second
     step = lipschitz(span, [0.0], [scalars.add([first, opposite])])
+    step.result.compares = kind, first, second
     return step._replace(jump=lambda _: span.width, abrupt=True)
 
 
@@ -204,7 +205,7 @@ def where(condition: Cell, first: Cell, second: Cell) -> Outcome:
     sides = zip((condition, Scalar(BIT, [condition])), (first, second), strict=True)
     result = scalars.add([result_of(multiply(side, cell)) for side, cell in sides])
     if isinstance(result, Scalar) and result is not condition:
-        result.range = span
+        result.range, result.vague = span, True
     return result
 
 
@@ -269,7 +270,8 @@ def smooth(rule: Smooth, value: Scalar) -> Outcome:
 
 def rounded(function: Callable[[float], float], value: Scalar) -> Outcome:
     """To a whole number. A move of d crosses at most ⌊d⌋ + 1 steps."""
-    step = lipschitz(Range(*(float(function(end)) for end in value.range[:2])), [0.0], [value])
+    low, high, _ = value.range
+    step = lipschitz(Range(float(function(low)), float(function(high))), [0.0], [value])
     step.result.vanishes = value.vanishes
     return step._replace(jump=lambda reach: float(np.floor(reach)) + 1, abrupt=True)
 

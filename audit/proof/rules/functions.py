@@ -10,7 +10,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from audit.proof.rules import entries, mapping
 from audit.proof.rules.array import FLOAT, Traced, cells_of, dtype_of
@@ -120,26 +120,30 @@ def _softmax(x: Any, axis: int) -> Any:
     return _in(_along(x, axis, Range(0.0, 1.0, True), 0.5, None), np.result_type(x.dtype, 1.0))
 
 
-def _is_at(indices: Any, place: int, length: int) -> Any:
-    return (indices == place) | (indices == place - length)
+def _index_along(shape: tuple[int, ...], indices: Any, axis: int) -> tuple[Any, ...]:
+    others = np.indices(shape, sparse=True)
+    return tuple(indices if n == axis % len(shape) else own for n, own in enumerate(others))
 
 
 def _take_along_axis(arr: Any, indices: Any, axis: int = -1) -> Any:
-    if (indices := traced(indices)).is_constant:
-        return Traced(np.take_along_axis(arr.cells, indices.plain(""), axis), arr.dtype)
-    length, result = arr.shape[axis], np.take(arr, [0], axis)
-    for place in range(length):
-        result = _where(_is_at(indices, place, length), np.take(arr, [place], axis), result)
-    return result
+    return arr[_index_along(arr.shape, indices, axis)]
 
 
 def _put_along_axis(arr: Any, indices: Any, values: Any, axis: int) -> None:
-    indices, length = traced(indices), arr.shape[axis]
-    values = np.broadcast_to(traced(values), indices.shape)
-    places = np.arange(length).reshape([-1 if n == axis % arr.ndim else 1 for n in range(arr.ndim)])
-    for n in range(indices.shape[axis]):
-        hit = _is_at(np.take(indices, [n], axis), places, length)  # type: ignore[arg-type]
-        arr[...] = _where(hit, np.take(values, [n], axis), arr)
+    arr[_index_along(arr.shape, indices, axis)] = values
+
+
+def _apply_along_axis(func1d: Any, axis: int, arr: Any, *args: Any, **kwargs: Any) -> Any:
+    rows = np.moveaxis(arr, axis, -1)
+    results = traced([func1d(rows[at], *args, **kwargs) for at in np.ndindex(rows.shape[:-1])])
+    results, first = results.reshape(rows.shape[:-1] + results.shape[1:]), axis % arr.ndim
+    own = range(arr.ndim - 1, results.ndim)
+    return np.moveaxis(results, list(own), [first + n for n in range(len(own))])
+
+
+def _append(arr: Any, values: Any, axis: int | None = None) -> Any:
+    parts = [arr, traced(values)]
+    return np.concatenate([part.ravel() for part in parts] if axis is None else parts, axis or 0)
 
 
 def _where(condition: Any, x: Any, y: Any) -> Any:
@@ -270,7 +274,9 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.take_along_axis: _take_along_axis,
     np.where: _where,
     np.clip: _clip,
-    np.linalg.norm: _norm,
+    **dict.fromkeys([np.linalg.norm, linalg.norm], _norm),
+    np.append: _append,
+    np.vdot: lambda a, b: a.ravel() @ traced(b).ravel(),
     np.linalg.vector_norm: _vector_norm,
     np.tensordot: _tensordot,
     np.dot: _dot,
@@ -290,6 +296,7 @@ AS_CALLED: dict[Any, Callable[..., Any]] = {
     np.einsum: _einsum,
     np.put_along_axis: _put_along_axis,
     np.copyto: _copyto,
+    np.apply_along_axis: _apply_along_axis,
     np.empty_like: lambda a, *args, **kwargs: _like(a, math.nan, *args, **kwargs),
     np.shape: lambda a: cells_of(a).shape,
     np.ndim: lambda a: cells_of(a).ndim,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from audit.proof.rules import entries
 from audit.proof.rules.context import current, users_line
-from audit.proof.values.forms import atoms_in, targets_of
+from audit.proof.values.forms import Blame, atoms_in, targets_of
 from audit.proof.values.scalars import Cell, Scalar, differs, scalars_among
 from audit.proof.values.steps import Step, close_row, joint_atom
 
@@ -79,7 +79,8 @@ def _shorten(row: list[Scalar], memory: int) -> None:
         if value.shift and not value.noise:
             groups[targets_of(atoms_in([value.shift]))].append(value)
     for own in groups.values():
-        joint_atom(own, [value.shift for value in own])
+        blame = Blame("loose", "a difference that is carried for long", users_line())
+        joint_atom(own, [value.shift for value in own], own=blame)
 
 
 def _is_long(value: Scalar, memory: int) -> bool:

@@ -1,7 +1,7 @@
 """Lets a mechanism hand traced values to functions that NumPy's protocols do not reach.
 
-Those are `np.asarray`, the makers of arrays that are filled later, Python's `min` and `max`, and the
-plain functions of SciPy, scikit-learn and `math`. While a run is traced, their names in the
+Those are `np.asarray`, the makers of arrays that are filled later, a few of Python's built-ins, and
+the plain functions of SciPy, scikit-learn and `math`. While a run is traced, their names in the
 mechanism's own modules stand for wrappers. The libraries themselves are not touched.
 """
 
@@ -21,6 +21,7 @@ from audit.proof.rules.array import FLOAT, Traced, traced_in
 from audit.proof.rules.context import CURRENT
 from audit.proof.rules.dispatching import dispatch
 from audit.proof.rules.functions import astype, traced
+from audit.proof.rules.indexing import Selection
 from audit.proof.rules.public import writable
 from mechanisms.draws.references import is_installed, references
 from mechanisms.mechanism import Mechanism
@@ -63,13 +64,40 @@ def _extreme(original: Callable[..., Any], ufunc: np.ufunc, *args: Any, **kwargs
     numbers = all(isinstance(item, int | float | np.number | np.ndarray) for item in items)
     if kwargs or not numbers or not traced_in(items):
         return original(*args, **kwargs)
-    return reduce(ufunc, items)
+    result = reduce(ufunc, items)
+    if any(type(item) is Traced and item.in_python for item in items):
+        return _Float(result)
+    return result
 
 
 def _library(original: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     if not traced_in([args, kwargs]):
         return original(*args, **kwargs)
-    return dispatch(_TWINS.get(original, original) if len(args) == 1 else original, args, kwargs)
+    if original in _TWINS and len(args) == 1:
+        return _Float(dispatch(_TWINS[original], args, kwargs))
+    return dispatch(original, args, kwargs)
+
+
+class _LikeFloat(type):
+    def __instancecheck__(cls, value: object) -> bool:
+        return isinstance(value, float)
+
+
+class _Float(float, metaclass=_LikeFloat):
+    """Python's `float`, which leaves a traced number traced. NumPy reads its `dtype`."""
+
+    dtype = FLOAT
+
+    def __new__(cls, value: Any = 0.0) -> Any:
+        return astype(value, FLOAT).item() if type(value) is Traced else float(value)
+
+
+def _type(*args: Any) -> Any:
+    """Code that asks for a type must get the answer that a real run gives."""
+    found = type(*args)
+    if found in (Traced, Selection):
+        found = float if found is Traced and args[0].in_python else args[0].__class__
+    return _Float if found is float else found
 
 
 _TWINS: dict[Any, Any] = {
@@ -83,6 +111,8 @@ _OWN: dict[Any, Any] = {
     **{each: partial(_maker, each) for each in (np.zeros, np.ones, np.empty, np.eye)},
 }
 _BUILT_IN = {
+    "float": _Float,
+    "type": _type,
     "min": partial(_extreme, builtins.min, np.minimum),
     "max": partial(_extreme, builtins.max, np.maximum),
 }
@@ -100,7 +130,7 @@ class _Library:
 
 
 def _stand_in(value: Any) -> Any:
-    if isinstance(value, FunctionType | BuiltinFunctionType):
+    if isinstance(value, FunctionType | BuiltinFunctionType | type(np.sum)):
         if value in _OWN:
             return _OWN[value]
         return partial(_library, value) if _is_library(value.__module__) else value

@@ -52,7 +52,7 @@ def narrowed(cells: Cells, dtype: np.dtype[Any]) -> Cells:
     def rule(value: Scalar) -> Scalar:
         if value.differs or dtype.kind not in "iuf":
             give_up(f"rounds a value that depends on the secret to {dtype}")
-        span = around(*map(plain, value.range[:2])) if dtype.kind == "f" else ANY
+        span = around(plain(value.range.low), plain(value.range.high)) if dtype.kind == "f" else ANY
         return Scalar(span, [value])
 
     return entrywise("a cast", rule, plain, cells)
@@ -168,8 +168,10 @@ UFUNCS: dict[str, Callable[..., Cells]] = {
 ON_TRUTH_VALUES: dict[str, Callable[..., Cells]] = {
     **dict.fromkeys(["logical_and", "bitwise_and", "multiply", "minimum"], multiply),
     **dict.fromkeys(["logical_or", "bitwise_or", "add", "maximum"], mapping.maximum),
-    **dict.fromkeys(["logical_xor", "bitwise_xor"], _differ),
-    **dict.fromkeys(["logical_not", "invert"], is_zero),
+    "logical_xor": _differ,
+    "bitwise_xor": _differ,
+    "logical_not": is_zero,
+    "invert": is_zero,
     "matmul": lambda a, b: is_zero(is_zero(matmul(a, b))),
     "vecdot": lambda a, b: mapping.largest(multiply(a, b), -1),
 }

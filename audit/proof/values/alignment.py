@@ -26,12 +26,14 @@ class Absorbed(NamedTuple):
 
     Attributes:
         scale, varies: That of its noise, and whether a public number multiplies that.
+        wasteful: Whether the observer was told other noise that stood beside it.
     """
 
     shift: Form
     law: str | None
     scale: float = 0.0
     varies: bool = False
+    wasteful: bool = False
 
 
 def observe(value: Scalar) -> Absorbed:
@@ -41,7 +43,7 @@ def observe(value: Scalar) -> Absorbed:
         parts.remove(max(reversed(parts), key=lambda part: _strength(part, value.shift)))
         for part in parts:
             _disclose_part(part)
-        return observe(value)
+        return observe(value)._replace(wasteful=True)
     shift, value.shift, value.noise = value.shift, {}, {}
     if not parts:
         return Absorbed(shift, None)

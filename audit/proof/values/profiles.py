@@ -100,7 +100,7 @@ def _on_one_scale(*profiles: Profile) -> list[Profile]:
 
 
 def _alike(first: Profile, second: Profile) -> tuple[Profile, Profile]:
-    """With the same unit and core. Where t meets a public b, both become b times a function of t/b."""
+    """With the same unit and core. Where t meets a public b, both become functions of t/b."""
     if first.function == ZERO or second.function == ZERO:
         model = second if first.function == ZERO else first
         return model._replace(function=first.function), model._replace(function=second.function)
@@ -194,7 +194,7 @@ def norm_of(powers: Powers, span: Range) -> Scalar:
 
 
 def realize(profile: Profile, inputs: Sequence[Cell], line: Callable[[], str]) -> Scalar | Step:
-    """The number that has this profile. It is defined if its function is, whatever `inputs` were."""
+    """The number that has this profile. It is defined if its function is, even if no input is."""
     base, function, unit, per, core = profile
     over_per = unit_product((), per, -1)
     domain = base.range.times(unit_range(over_per)) if per else base.range

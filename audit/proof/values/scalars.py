@@ -52,7 +52,7 @@ class Equation(NamedTuple):
 
 
 class Link(NamedTuple):
-    """A number is factor · unit · parent + offset. A public one has no parent, which counts as 1."""
+    """A number is factor · unit · parent + offset. For a public one, the parent is 1."""
 
     parent: "Scalar | None"
     factor: Rational
@@ -61,7 +61,7 @@ class Link(NamedTuple):
 
 
 class Profile(NamedTuple):
-    """A number is unit · core · function(base / per). A `core` is an entry under the norm `base`."""
+    """A number is unit · core · function(base / per). The norm `base` is over `core`."""
 
     base: "Scalar"
     function: Function
@@ -97,7 +97,7 @@ class Scalar:
         undefined: Whether the secret can make it NaN or infinite, so that nothing bounds it.
         vague: Whether its range may be wide only for want of a better rule. No bound depends on
             this. It decides whether the lack of a bound counts against a claim.
-        link, profile, powers: How it was made from other numbers, where that helps later rules.
+        link, profile, powers, compares: How it was made, where that helps later rules.
         norm: The vector whose norm it is.
     """
 
@@ -110,6 +110,7 @@ class Scalar:
     profile: Profile | None = None
     powers: Powers | None = None
     norm: Powers | None = None
+    compares: tuple[str, "Cell", "Cell"] | None = None
 
     def __init__(self, range: Range = ANY, inputs: Sequence["Scalar"] = ()) -> None:
         self.range, self.serial = range, next(SERIALS)
@@ -139,10 +140,10 @@ class Scalar:
     def as_product(self) -> tuple[Rational, Unit]:
         """A public number as a constant times a unit. Old products start afresh, to stay short."""
         link = self.link
-        if link and link.parent is None:
-            if self.serial > CLOCK.began or sum(abs(power) for _, power in link.unit) <= 1:
-                return link.factor, link.unit
-        return 1, self.variable
+        if link is None or link.parent:
+            return 1, self.variable
+        is_short = self.serial > CLOCK.began or sum(abs(power) for _, power in link.unit) <= 1
+        return (link.factor, link.unit) if is_short else (1, self.variable)
 
     def refresh(self) -> "Scalar":
         """Take out of its noise all that the observer has seen since, by projection."""

@@ -60,13 +60,19 @@ def pure_loss(search: Search, claimed: float | None) -> PairLoss:
 def _far_out(search: Search, best: float) -> list[PairLoss]:
     """A step that bends may act on the noise itself, which the steered trace leaves at zero."""
     plain = [r for r in search.replayed if search.size_of(r.pair) <= 1 and not r.pair.perturbed]
-    kinds = {r.pair.is_linear: r for r in sorted(plain[::-1], key=lambda r: r.severity(False))}
+    kinds: dict[bool, Replayed] = {}
+    for found in sorted(plain, key=lambda r: r.severity(False), reverse=True):
+        kinds.setdefault(found.pair.is_linear, found)
     losses = []
     for found in map(search.confirmed, kinds.values()) if best < math.inf else ():
         far = loss_far_out(search.replayer, found)
-        if best * (1 + STEADY) < far < math.inf and found.ledger.roundoff == DOUBLE:
-            why = "the exact loss of a trace whose noise lies far out"
-            losses.append(PairLoss(found, measured(Bound(far, far), why, SOLVED), False))
+        if far > best * (1 + STEADY) and found.ledger.roundoff == DOUBLE:
+            loss = measured(
+                Bound(far, far), "the exact loss of a trace whose noise is far out", SOLVED
+            )
+            if far > 1e99:  # which stands for a trace that only one problem can give
+                loss = unbounded("where the noise lies far out, a message without noise shows that")
+            losses.append(PairLoss(found, loss, False))
     return losses
 
 

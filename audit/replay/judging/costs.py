@@ -26,7 +26,7 @@ _MOST_MODELS = 3
 _ONLY_CONSTANT = (
     "Noise that the observer does not know moves the points at which it takes gradients. So the "
     "figure is for offsets that are constant around those points. One that varies there also "
-    "reshapes the noise, which can cost more, and replay does not measure that."
+    "reshapes the noise, which can cost more."
 )
 
 

@@ -7,6 +7,7 @@ bounds P′'s density from below, so the ratio of the two is a lower bound on a 
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -52,17 +53,18 @@ class _Converged(Values):
 
 
 def by_density(plain: Replayer, question: Question, judged: Judgement) -> Judgement:
-    """Tried on the iterations up to the first that a traced run could not bound."""
-    leads, worst = question.leads, judged.worst
+    """Tried on the whole run, and up to the first iteration that a traced run could not bound."""
+    leads, worst, found = question.leads, judged.worst, []
     if question.dp_delta or not (leads.reshapes and leads.leak) or question.is_refuted_by(worst):
         return judged
-    short = replace(plain, iterations=leads.leak)
-    try:
-        given = [pair for pair in question.pairs if isinstance(pair.change, Ridge)]
-        pairs = given[:1] or (_banded(short, leads.agent) if question.adapt else [])
-        found = [(_log_ratio(short, pair), pair) for pair in pairs if is_covered(plain, pair)]
-    except (UnmodelledError, OffScript, InputError, DivergedError) as error:
-        return judged.noted(f"The densities of its noise could not be compared: {error}.")
+    given = [pair for pair in question.pairs if isinstance(pair.change, Ridge)][:1]
+    entries = plain.setting.network.size * plain.setting.problem.dimension
+    for length in sorted({leads.leak, min(plain.iterations, _MOST_DRAWS // entries or 1)}):
+        short = replace(plain, iterations=length)
+        # Where this finds nothing, the path with no bound still keeps the claim from passing.
+        with suppress(UnmodelledError, OffScript, InputError, DivergedError):
+            pairs = given or (_banded(short, leads.agent) if question.adapt else [])
+            found += [(_log_ratio(short, pair), pair) for pair in pairs if is_covered(plain, pair)]
     loss, pair = max(found, default=(0.0, worst.pair), key=lambda each: each[0])
     if loss <= (worst.epsilon or 0.0):
         return judged
@@ -92,7 +94,7 @@ def _run(replayer: Replayer, pair: Pair, adjacent: bool, draws: Array) -> tuple[
     seen = [each.values for _ in range(replayer.iterations) for each in run.advance()]
     if run.lost.any():
         raise DivergedError("its values go out of range")
-    return np.hstack(seen), run
+    return np.hstack([np.zeros((len(draws), 0)), *seen]), run
 
 
 def _banded(plain: Replayer, agent: int) -> list[Pair]:

@@ -199,7 +199,12 @@ class Search:
             if replayer.adjacency.bounded:
                 self._add(self._attempt(lambda: steered_pairs(replayer, schedule, largest)))
             reached = max(found.strength(self.squared) for found in self.replayed)
-            if response.onsets and reached < 0.995 * schedule.strength:
+            # Newton's method, in `minimize`, does not follow a cost that bends so sharply.
+            if (
+                response.onsets
+                and not diagnostics.minimizes
+                and reached < 0.995 * schedule.strength
+            ):
                 self._add(self._attempt(lambda: swapping_pairs(replayer, schedule)))
 
     def _add_constant_changes(self, largest: float) -> None:
