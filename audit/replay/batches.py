@@ -253,6 +253,8 @@ class PairBatch(ProblemPairs):
         self._tilt = trials_innermost(tilts) if tilts.any() else None
         # Centring subtracts a gradient of ordinary size, whose rounding stays behind.
         sizes = np.abs(self._curved * at_zero).max(axis=(1, 2))
+        if adjacency.bounded:  # beside a large gradient, the change itself is not quite δ
+            sizes = np.maximum(sizes, np.abs(tilts * self._is_target).max(axis=(1, 2)))
         self.base_size: Array | None = sizes / setting.delta if sizes.any() else None
 
         self._hessians = AddedHessians.of(setting, pairs, each, self.targets)

@@ -116,7 +116,7 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
         figure = max(check.replay or 0.0, check.attack or 0.0)
         figure = (own.replay or 0.0) if check.currency else figure
         advice = (
-            f" Add noise, or raise the claim above {against(figure, own.claimed)}."
+            f" {how_to_mend(check, figure)}"
             if check.replay is not None and figure < float("inf") and not check.doubts
             else ""
         )
@@ -169,9 +169,16 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
         yield "note", note
 
 
+def how_to_mend(check: Epsilon, figure: float | None) -> str:
+    """For a claim that a finite loss refutes. Just above that loss, it could still be false."""
+    own = check.currency or check
+    safe = "" if own.upper is None else f" A claim of {at_most(own.upper)} would be proved."
+    return f"Add noise, or raise the claim above {against(figure, own.claimed)}.{safe}"
+
+
 def _scope(result: Result, check: Epsilon | Sensitivity) -> str:
     return (
-        f" That holds for {listed(parts, len(parts))}."
+        f" The verdict is for {listed(parts, len(parts))}."
         if (parts := holds_for(result, check))
         else ""
     )

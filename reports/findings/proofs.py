@@ -8,8 +8,8 @@ _NOT_TRACED = {
     "log": "a log is only a sample",
 }
 ASSUMED = (
-    "It is for real numbers and ideal noise, and for code whose only inputs are its parameters and "
-    "its run."
+    "The proof assumes real numbers, ideal noise, and code whose only inputs are its parameters "
+    "and its run."
 )
 
 

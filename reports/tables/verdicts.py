@@ -1,6 +1,6 @@
 """One verdict for each claim: what was claimed and measured, against whom, and what to do next."""
 
-from reports.findings.claims import SYMBOLS, claim_in_words, observed_by
+from reports.findings.claims import SYMBOLS, claim_in_words, how_to_mend, observed_by
 from reports.findings.doubts import remedy
 from reports.findings.proofs import holds_for, verdict_name, why_unproved
 from reports.results import Epsilon, Report, Result, Sensitivity
@@ -108,7 +108,7 @@ def _next_step(report: Report, check: Epsilon) -> str:
         return "Mend the cause that the findings name. No larger claim would be true."
     if "replay" not in check.refuted_by:
         return "Add noise, and audit it again."
-    return f"Add noise, or raise the claim above {against(own.replay, own.claimed)}."
+    return how_to_mend(check, own.replay)
 
 
 def _of_sensitivity(report: Report, result: Result, check: Sensitivity) -> list[Cell]:
@@ -124,7 +124,7 @@ def _of_sensitivity(report: Report, result: Result, check: Sensitivity) -> list[
     claimed = Cell(
         f"{number(bound, 4)} at k = {k}" if check.bound else "none", [], {"claimed": bound}
     )
-    measured = Cell(f"{number(found, 4)} at k = {k}", share, {"measured": found})
+    measured = Cell(f"{number(found, 5)} at k = {k}", share, {"measured": found})
     most = check.upper[k - 1] if check.upper else None
     upper = Cell(f"{at_most(most)} at k = {k}" if check.upper else "none", values={"upper": most})
     state = _state(report, result, check, verdict)

@@ -1,4 +1,4 @@
-"""Random update rules, with no known answer. Their lower bound must never exceed their upper one."""
+"""Random update rules, with no known answer. A lower bound must never exceed an upper one."""
 
 from dataclasses import dataclass
 from itertools import count

@@ -246,7 +246,7 @@ class NormalizedErrorFeedback(Published):
 
 @dataclass(frozen=True)
 class NoisyFrankWolfe(Published):
-    """After Talwar, Thakurta and Zhang: report the corner of the L1 ball whose noisy score is least.
+    """After Talwar, Thakurta and Zhang: report the L1 ball's corner whose noisy score is least.
 
     Each of the 2p scores moves by 2 at most, so each choice costs 2·2/20.
     """

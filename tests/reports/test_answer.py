@@ -115,7 +115,7 @@ def test_a_report_at_a_prompt_and_in_a_notebook(compared):
 
 def test_the_verdict_is_last_and_no_report_writes_nothing(cli, tmp_path):
     done = cli("verify algorithm1 --iterations 5 --trials 100 --no-report")
-    assert (done.status, done.out.splitlines()[-1][:20]) == (0, "No claim was refuted")
+    assert (done.status, done.out.splitlines()[-1][:21]) == (0, "Every claim is proved")
     assert not list(tmp_path.iterdir())
 
 

@@ -33,9 +33,10 @@ def figures(pattern, text):
     ("mechanism", "verdict", "level", "words", "lead"),
     [
         (Descent(epsilon=0.8), "refuted", "refuted", "is false", "A privacy claim is false"),
-        (Descent(epsilon=1.5), "consistent", "note", "was not refuted", "No claim was refuted"),
+        (Descent(epsilon=1.5), "consistent", "note", "is proved", "Every claim is proved"),
+        (claims.SingleGradient(), "consistent", "note", "was not refuted", "No claim was refuted"),
         (
-            claims.Rounded(),
+            claims.Saturated(),
             "undecided",
             "undecided",
             "is undecided",
@@ -51,7 +52,8 @@ def test_the_sentence_on_epsilon_follows_the_verdict(mechanism, verdict, level, 
         check.claimed
     ]
     assert headline(report).startswith(lead)
-    assert not re.search(r"\b(proved|proven|safe)\b", finding.text + headline(report))
+    sure = re.search(r"(?<!not )\b(proved|proven|safe)\b", finding.text + headline(report))
+    assert bool(sure) == check.proved
     if check.replay is None:
         assert "Replay finds" not in finding.text
         return

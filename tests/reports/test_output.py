@@ -152,7 +152,7 @@ def first(data, *path):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda data: data.update(format=3), "needs a newer privaudit"),
+        (lambda data: data.update(format=4), "needs a newer privaudit"),
         (lambda data: data.update(delta=float("nan")), "holds NaN"),
         (lambda data: data.pop("format"), "not a privaudit report"),
         (lambda data: first(data).pop("label"), r"damaged at results\.0\.label"),

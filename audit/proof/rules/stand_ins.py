@@ -94,7 +94,7 @@ class _Float(float, metaclass=_LikeFloat):
 
 def _type(*args: Any) -> Any:
     """Code that asks for a type must get the answer that a real run gives."""
-    found = type(*args)
+    found: Any = type(*args)
     if found in (Traced, Selection):
         found = float if found is Traced and args[0].in_python else args[0].__class__
     return _Float if found is float else found

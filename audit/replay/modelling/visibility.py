@@ -36,8 +36,12 @@ def hidden_site(replayer: Replayer) -> str | None:
     probe = Probe(setting, gradient, change)
     secret = _bare_entries(replayer.lockstep(probe).compare(replayer.iterations))[0]
     for site in sites:
-        redrawn = _redrawn(replayer, replace(model.script.realization, redrawn=site), probe)
-        moved, shown_first = _bare_entries(redrawn.compare(replayer.iterations))
+        for extreme in (0, -1, 1):  # a rare outcome shows only when it is forced
+            chosen = replace(model.script.realization, redrawn=site, extreme=extreme)
+            redrawn = _redrawn(replayer, chosen, probe)
+            moved, shown_first = _bare_entries(redrawn.compare(replayer.iterations))
+            if shown_first is not None:
+                break
         if not shown_first or any(
             (moved[key] & secret[key]).any() for key in moved.keys() & secret
         ):
@@ -68,10 +72,11 @@ def _redrawn(ours: Replayer, chosen: Realization, probe: ProblemPairs) -> Lockst
     )
 
 
-def _bare_entries(comparisons: Iterable[Comparison]) -> tuple[_Entries, bool]:
+def _bare_entries(comparisons: Iterable[Comparison]) -> tuple[_Entries, bool | None]:
     """The observed entries that move and have no noise.
 
-    Also whether the first iteration that differs at all has such an entry, or other links.
+    Also whether the first iteration that differs at all has such an entry, or other links. That is
+    None if nothing differs.
     """
     entries: _Entries = {}
     first: bool | None = None
@@ -85,4 +90,4 @@ def _bare_entries(comparisons: Iterable[Comparison]) -> tuple[_Entries, bool]:
                 ] |= bare
         if first is None and (gaps or comparison.fork):
             first = bool(entries or comparison.fork)
-    return entries, bool(first)
+    return entries, first

@@ -67,7 +67,7 @@ class Realization:
     Attributes:
         extreme: Put every uniform draw and every integer at its lowest (−1) or highest (1).
         once: Do that in this iteration alone.
-        redrawn: A line whose draws come from another seed.
+        redrawn: A line whose draws come from another seed, and are the only ones put at an extreme.
     """
 
     seed: int
@@ -124,8 +124,9 @@ class Prompter:
         ]
 
     def _extreme(self, site: Site, rest: Rest) -> Any:
-        chosen = self._script.realization
-        now = chosen.once is None or (self._planned and self._planned.iteration == chosen.once)
+        chosen, planned = self._script.realization, self._planned
+        now = chosen.once is None or (planned and planned.iteration == chosen.once)
+        now = now and (chosen.redrawn is None or (planned and planned.line == chosen.redrawn))
         return at_extreme(chosen.extreme if now else 0, BOUNDED)(site, rest)
 
     def _next(self, site: Site) -> Units | None:

@@ -216,8 +216,9 @@ class Search:
             agents = [agent for agent in agents if replayer.targets[agent]]
             self._add(self._attempt(lambda: jump_pairs(replayer, response, agents, self.squared)))
         if whole and response and (onset := self.leads.jump):
-            named = replace(response, onsets=[onset])
+            # What is perturbed in one iteration is a public value in the next.
             for perturbed in (False, True):
+                named = replace(response, onsets=[min(max(onset, 1 + perturbed), self.iterations)])
                 aimed = partial(jump_pairs, replayer, named, [self.leads.agent], self.squared)
                 self._add(self._attempt(partial(aimed, perturbed=perturbed)))
 
@@ -249,7 +250,8 @@ class Search:
             pair = found.pair
             if pair.change.kind == "offset" and not pair.perturbed:
                 opposite = pair.base.gradient is not None and any(pair.base.gradient)
-                chosen.setdefault((pair.agent, pair.base.gradient is None, opposite), pair)
+                costs = pair.base.gradient is None, opposite, pair.base.has_hessians
+                chosen.setdefault((pair.agent, costs), pair)
         return list(chosen.values())[:12] or [Pair(agent=self.given[0].pair.agent)]
 
     def _agent(self, pair: Pair) -> int:

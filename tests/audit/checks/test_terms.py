@@ -170,8 +170,9 @@ def test_mu_and_rho_are_judged_in_their_own_currency(base, terms, name, truth):
     assert low.currency.replay == pytest.approx(truth, rel=3e-3)
 
 
-def test_a_mu_does_not_pass_on_noise_whose_whole_curve_is_unknown():
-    found = check(claiming(TwoLaplace, mu=5), iterations=12)
+def test_a_mu_on_noise_whose_whole_curve_is_unknown_passes_by_proof_alone():
+    assert check(claiming(TwoLaplace, mu=5), iterations=12).proved
+    found = check(claiming(TwoLaplace, mu=0.3), iterations=12)
     assert (found.verdict, found.doubts[0].cause) == ("undecided", "currency")
 
 

@@ -21,11 +21,11 @@ SMALL = {"iterations": 10, "trials": 50}
 
 @pytest.mark.slow
 def test_the_exit_status_is_3_unless_undecided_is_allowed(cli, root, tmp_path):
-    line = f"verify {root}/tests/cases/claims.py:Rounded --iterations 10 --trials 50 --jobs 1"
+    line = f"verify {root}/tests/cases/claims.py:Saturated --iterations 10 --trials 50 --jobs 1"
     done = cli(line)
-    assert (done.status, done.report["format"]) == (3, 2)
+    assert (done.status, done.report["format"]) == (3, 3)
     assert done.report["results"][0]["epsilon"]["verdict"] == "undecided"
-    assert done.out.splitlines()[-1].startswith("A privacy claim is undecided for Rounded.")
+    assert done.out.splitlines()[-1].startswith("A privacy claim is undecided for Saturated.")
     assert re.search(r"noise from line \d+ of claims.py", done.out)
     assert "noise=Laplace(scale)" in done.out
     assert "not refuted" not in done.out
@@ -47,8 +47,8 @@ def test_allowing_undecided_passes_neither_a_refutation_nor_a_divergence(cli, ro
 @pytest.mark.slow
 def test_the_assertion_fails_unless_undecided_is_allowed():
     with pytest.raises(AssertionError, match="is undecided"):
-        audit.assert_not_refuted(claims.Rounded(), **SMALL)
-    assert audit.assert_not_refuted(claims.Rounded(), allow_undecided=True, **SMALL).undecided
+        audit.assert_not_refuted(claims.Saturated(), **SMALL)
+    assert audit.assert_not_refuted(claims.Saturated(), allow_undecided=True, **SMALL).undecided
     with pytest.raises(AssertionError, match="is false"):
         audit.assert_not_refuted(claims.Timestamped(), allow_undecided=True, **SMALL)
 
@@ -118,7 +118,9 @@ def test_a_state_that_is_less_sensitive_than_its_own_message_leaves_the_bound_un
 
     result = bounded(KeepsItsShare, 0.03)  # its state moves by 0.025δ, and its message by 0.075δ
     assert (result.sensitivity.holds, result.undecided) == (None, True)
-    assert bounded(KeepsItsShare, 0.076).sensitivity.holds
+    # The Hessians in range can stretch a difference in L1, so flat costs' 0.075δ is not enough.
+    assert bounded(KeepsItsShare, 0.076).sensitivity.holds is None
+    assert bounded(KeepsItsShare, 0.09).sensitivity.proved
 
 
 def test_a_bound_that_no_cost_could_break_is_undecided():

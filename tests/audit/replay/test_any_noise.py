@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize, sparse, stats
 
 import audit
+from audit.checks.epsilon import ceilings
 from audit.loss.whitening import whiten
 from audit.replay.modelling import building
 from cases import claims, generated_noises, noises, published
@@ -50,7 +51,6 @@ def decor_shift():
     ("kind", "settings", "truth"),
     [
         (published.Decor, {}, gaussian_epsilon(decor_shift())),
-        (published.DualADMM, {}, 4),
         (published.ClippedDescent, {}, ONE_DEVIATION),
         (published.FederatedAveraging, {"network": "star:8"}, ONE_DEVIATION),
         (published.Tree, {}, 5.477),
@@ -114,7 +114,7 @@ def test_noise_that_hides_nothing_is_refuted_with_the_reason(mechanism, words):
 @pytest.mark.parametrize(
     ("mechanism", "cause"),
     [
-        (claims.Rounded(), "not-affine"),
+        (claims.Saturated(), "not-affine"),
         (noises.ClipsItsNoise(1), "not-affine"),
         (noises.ScalesByTheGradient(1), "not-affine"),
         (noises.InverseTransform(1), "own-draws"),
@@ -126,6 +126,16 @@ def test_where_the_method_does_not_hold_the_verdict_names_the_line(mechanism, ca
     found = check(mechanism)
     assert (found.verdict, found.doubts[0].cause) == ("undecided", cause)
     assert "line " in found.doubts[0].detail
+
+
+@pytest.mark.slow
+def test_noise_in_an_argmin_costs_more_than_a_constant_offset_shows():
+    result = audit.verify(published.DualADMM(epsilon=4.004), **PUBLISHED, trials=50).results[0]
+    stretch = math.log1p(
+        result.scope.curvature[1] / 2
+    )  # the Jacobian of one step, at a weight of 2
+    assert result.epsilon.verdict == "refuted"
+    assert result.epsilon.replay == pytest.approx(4 + stretch, rel=2e-3)
 
 
 def test_noise_that_shrinks_on_large_gradients_does_not_pass():
@@ -176,8 +186,10 @@ def test_own_noise_is_calibrated():
     assert [r.calibration.factor for r in report.results] == pytest.approx([3, 0.5], rel=1e-3)
 
 
-def test_past_the_size_limit_a_claim_can_be_refuted_and_cannot_pass(monkeypatch):
+def test_past_the_size_limit_a_claim_can_be_refuted_and_passes_only_by_proof(monkeypatch):
     monkeypatch.setattr(building, "_MOST_VALUES", 60)
+    assert check(claims.Own()).proved
+    monkeypatch.setattr(ceilings, "WORK_FOR_A_CLAIM", 60)
     sound = check(claims.Own())
     assert (sound.verdict, [(d.cause, d.detail) for d in sound.doubts]) == (
         "undecided",

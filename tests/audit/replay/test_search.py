@@ -111,7 +111,7 @@ def test_a_tight_claim_is_consistent(mechanism, settings, truth):
 @pytest.mark.parametrize(
     ("mechanism", "cause"),
     [
-        (claims.Rounded(), "not-affine"),
+        (claims.Saturated(), "not-affine"),
         (variations.RareFailure(), "own-draws"),
         (variations.RareGlobalFailure(), "own-draws"),
         (variations.OwnGenerator(), "unseeded"),
@@ -126,7 +126,8 @@ def test_a_tight_claim_is_consistent(mechanism, settings, truth):
 )
 def test_a_claim_that_replay_does_not_cover_is_undecided(mechanism, cause):
     found = check(mechanism)
-    assert (found.verdict, [doubt.cause for doubt in found.doubts]) == ("undecided", [cause])
+    causes = [doubt.cause for doubt in found.doubts if doubt.cause != "no-bound"]
+    assert (found.verdict, causes) == ("undecided", [cause])
 
 
 @pytest.mark.slow
@@ -145,13 +146,19 @@ def test_a_jump_that_grows_with_the_gradient_passes_no_claim(mechanism):
     assert (drowned.verdict, drowned.doubts[0].cause) == ("undecided", "unbounded")
 
 
-def test_a_claim_that_may_rest_on_strong_convexity_is_not_refuted_by_flat_costs_alone():
-    sound, false = (
-        audit.verify(variations.Proximal(over), iterations=20, trials=50, dimension=1).results[0]
-        for over in (1.0, 1.3)
+def test_a_claim_that_rests_on_strong_convexity_must_say_so():
+    def verify(over, **settings):
+        keys = {"iterations": 20, "trials": 50, "dimension": 1, **settings}
+        return audit.verify(variations.Proximal(over), **keys).results[0]
+
+    silent, stated, false = (
+        verify(1.0),
+        verify(1.0, curvature=(1, 9)),
+        verify(1.3, curvature=(1, 9)),
     )
-    assert (sound.epsilon.verdict, sound.epsilon.doubts[0].cause) == ("undecided", "curvature")
-    assert (sound.epsilon.replay, sound.sensitivity.holds) == (pytest.approx(1.5), None)
+    assert (silent.epsilon.verdict, silent.epsilon.replay) == ("refuted", pytest.approx(1.5))
+    assert "Claim(curvature=" in " ".join(silent.epsilon.notes)
+    assert (stated.epsilon.proved, stated.sensitivity.proved) == (True, True)
     assert (false.epsilon.verdict, false.sensitivity.holds) == ("refuted", False)
 
 
