@@ -73,7 +73,7 @@ RequireProof = Annotated[
     bool | None,
     Option(
         "--require-proof",
-        help="Exit with 3 unless each claim is proved, however long the run takes to trace. "
+        help="Exit with 3 unless each claim is proved, and allow a proof far more work. "
         "Noise that is scaled to an ε is scaled to a proved one.",
     ),
 ]

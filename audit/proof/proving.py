@@ -14,8 +14,8 @@ from audit.proof.tracing import obstacle_to_tracing
 from audit.replay.adjacency import Adjacency, Unbounded
 from audit.replay.replayer import Replayer
 
-WORK_FOR_A_CLAIM, WORK_FOR_A_FIGURE = 5_000_000, 500_000
-"""The terms that one traced run may compute by default. A million take a few seconds."""
+WORK_FOR_A_FIGURE, WORK_FOR_A_CLAIM, WORK_IF_REQUIRED = 500_000, 5_000_000, 500_000_000
+"""The terms that one traced run may compute. A million take a few seconds."""
 
 
 class TargetBound(NamedTuple):

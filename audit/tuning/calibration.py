@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from audit.loss.verdict import Budget
 from audit.proof.explaining import ceiling_of, leads_from
-from audit.proof.proving import WORK_FOR_A_FIGURE, bound_loss
+from audit.proof.proving import WORK_FOR_A_FIGURE, WORK_IF_REQUIRED, bound_loss
 from audit.replay.controls import diagnosed
 from audit.replay.judging.judgement import Question
 from audit.replay.judging.methods import judge
@@ -52,7 +52,7 @@ def calibrate_to_proof(replayer: Replayer, epsilon: float, dp_delta: float) -> C
     budget = Budget(None, dp_delta)
 
     def bounded(scaled: Replayer) -> _Measured:
-        ceiling = ceiling_of(bound_loss(scaled, budget, math.inf), budget)
+        ceiling = ceiling_of(bound_loss(scaled, budget, WORK_IF_REQUIRED), budget)
         if ceiling.epsilon is None:
             return f"it has no upper bound, because {ceiling.obstacle}"
         return ceiling.epsilon, None

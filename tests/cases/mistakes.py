@@ -20,7 +20,7 @@ PLAIN = K * RATE * 0.01 / SCALE
 
 @dataclass(frozen=True)
 class Mistake(Mechanism):
-    """`step` takes the run, the state, the iteration and a dictionary that it may keep things in."""
+    """`step` takes the run, the state, the iteration and a dictionary to keep things in."""
 
     step: Callable
     claimed: Claim = field(default_factory=lambda: Claim(PLAIN, iterations=K))

@@ -1,11 +1,9 @@
 """The upper bounds of an experiment, within the work that it may take."""
 
-import math
-
 from audit.loss.verdict import Ceiling
 from audit.planning.experiment import Experiment
 from audit.proof.explaining import ceiling_of, leads_from
-from audit.proof.proving import WORK_FOR_A_CLAIM, WORK_FOR_A_FIGURE, bound_loss
+from audit.proof.proving import WORK_FOR_A_CLAIM, WORK_FOR_A_FIGURE, WORK_IF_REQUIRED, bound_loss
 from audit.replay.replayer import Replayer
 from audit.replay.search.leads import Leads
 
@@ -13,7 +11,7 @@ from audit.replay.search.leads import Leads
 def work_allowed(experiment: Experiment, claimed: bool) -> float:
     """A figure that no claim waits for gets less."""
     if experiment.scenario.require_proof:
-        return math.inf
+        return WORK_IF_REQUIRED
     return WORK_FOR_A_CLAIM if claimed else WORK_FOR_A_FIGURE
 
 

@@ -57,7 +57,7 @@ class Context:
 
 _SETTLED = 3
 """The first iterations may do work that the others do not."""
-TOO_LARGE = "the run is too large to trace by default, and --require-proof lifts that limit"
+TOO_LARGE = "the run is too large to trace within the work allowed, which --require-proof raises"
 
 
 class _Current(threading.local):

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 
 from audit.proof.rules import entries
 from audit.proof.rules.context import current, users_line
-from audit.proof.values.forms import Blame, atoms_in, targets_of
+from audit.proof.values.forms import Blame, Unit, atoms_in, targets_of
 from audit.proof.values.scalars import Cell, Scalar, differs, scalars_among
 from audit.proof.values.steps import Step, close_row, joint_atom
 
 Cells: TypeAlias = NDArray[Any]
 """An array of objects, each a `Cell`."""
 Axes: TypeAlias = int | tuple[int, ...] | None
+_MOST_FACTORS = 8
 _BITS_IN_AN_ITERATION = 256
 """A coefficient gains 53 bits with each constant that multiplies it."""
 
@@ -72,6 +73,8 @@ def _bent(rule: object, cells: Sequence[Cell]) -> list[Scalar]:
 
 def _shorten(row: list[Scalar], memory: int) -> None:
     """A difference that is carried for long becomes one atom, which keeps the time linear."""
+    if branching := [value for value in row if value.noise and _has_many_units(value.noise)]:
+        current().settle(branching)
     if not any(_is_long(value, memory) for value in row if value.shift):
         return
     groups = defaultdict(list)
@@ -83,7 +86,15 @@ def _shorten(row: list[Scalar], memory: int) -> None:
         joint_atom(own, [value.shift for value in own], own=blame)
 
 
+def _has_many_units(terms: Collection[tuple[object, int, Unit]]) -> bool:
+    """Public factors that vary can double the terms of one atom, or one draw, in each iteration."""
+    factors = sum([len(key[2]) for key in terms])
+    return factors > _MOST_FACTORS and factors > _MOST_FACTORS * len({key[:2] for key in terms})
+
+
 def _is_long(value: Scalar, memory: int) -> bool:
+    if _has_many_units(value.shift):
+        return True
     if len(value.shift) > memory and len({key[0].born for key in value.shift}) > memory:
         return True
     ends = next(iter(value.shift.values())), next(reversed(value.shift.values()))

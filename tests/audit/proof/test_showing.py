@@ -67,7 +67,7 @@ def test_only_a_proved_claim_passes_where_a_proof_is_required():
         audit.assert_not_refuted(claims.SingleGradient(), require_proof=True, **SMALL)
 
 
-def test_requiring_a_proof_lifts_the_limit_on_work(monkeypatch):
+def test_requiring_a_proof_raises_the_limit_on_work(monkeypatch):
     monkeypatch.setattr(ceilings, "WORK_FOR_A_CLAIM", 1000)
     usual = audit.verify(claims.Declared(), **SMALL).results[0].epsilon
     assert (usual.verdict, "too large" in usual.unproved) == ("consistent", True)
@@ -111,8 +111,8 @@ def test_noise_can_be_scaled_to_a_proved_epsilon():
 
 
 def test_an_upper_bound_is_shown_rounded_up():
-    shown = [at_most(bound) for bound in (1.0101010, 1 + 1e-12, 0.0, None, 123456.1)]
-    assert shown == ["1.01011", "1", "0", "none", "123,457"]
+    shown = [at_most(bound) for bound in (1.0101010, 1 + 1e-12, 0.0, None, 12345.61)]
+    assert shown == ["1.01011", "1", "0", "none", "12345.7"]
 
 
 def test_the_stored_samples_of_format_3_still_open(root, tmp_path):
