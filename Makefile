@@ -44,6 +44,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/log_scale.py
 	$(BIN)/python benchmarks/any_noise.py
 	$(BIN)/python benchmarks/program_speed.py
+	$(BIN)/python benchmarks/proof_speed.py
 
 # mypy needs torch, and the tests of neural networks and of Opacus skip without it.
 .venv/torch: .venv/installed

@@ -1,0 +1,51 @@
+"""The time that a proof takes, beside a verdict by search alone, and as the run grows."""
+
+import subprocess
+import tarfile
+import tempfile
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+
+from measuring import fastest
+from waiting import ROOT, compiled, privaudit
+
+from audit.planning.commands import plan_kind
+from audit.proof.distances import bound_distances
+from audit.proof.proving import bound_loss
+
+SEARCH_ALONE = "8989cca"
+"""A commit whose `verify` has no proofs."""
+RULES = {"algorithm1": {}, "dp-dgd": {"consensus": "true", "gradient": "true"}, "decor": {}}
+
+
+def prove(name: str, iterations: int) -> None:
+    """Both traced runs: that for ε, and that for Δ(k)."""
+    settings = {"iterations": iterations, "parameters": RULES[name]}
+    experiment = plan_kind("verify", [name], settings).experiments[0]
+    replayer, unlimited = experiment.replayer(), float("inf")
+    bounds = bound_loss(replayer, experiment.claimed, unlimited)
+    if not (bounds.worst and bound_distances(replayer, unlimited).state):
+        raise RuntimeError(f"{name} has no bound: {bounds.obstacle}")
+
+
+if __name__ == "__main__":
+    for name in RULES:
+        taken = fastest({str(k): partial(prove, name, k) for k in (1000, 4000)}, 2)
+        short, long = taken.values()
+        print(f"{name}: {short:.1f} s; 4× the iterations take {long / short:.1f}×")
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", SEARCH_ALONE], cwd=ROOT)
+        with tarfile.open(fileobj=BytesIO(archive)) as files:
+            files.extractall(old := Path(folder), filter="data")
+        for source in (ROOT, old):
+            compiled(source)
+        calls = {
+            "proof": partial(prove, "algorithm1", 1000),
+            "verify": partial(privaudit, ROOT, "verify algorithm1"),
+            "search": partial(privaudit, old, "verify algorithm1"),
+        }
+        taken = fastest(calls, 5)
+    for name in ("proof", "verify"):
+        ratio = taken[name] / taken["search"]
+        print(f"{name}: {taken[name]:.1f} s, {ratio:.2f}× verify by search alone")
