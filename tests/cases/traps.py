@@ -153,6 +153,48 @@ def masked_length(g, x, run):
     return g * (1 + len(g[g > 1e15]))
 
 
+def caught_overflow(g, x, run):
+    try:
+        with np.errstate(over="raise"):
+            np.exp(1e-6 * x)
+    except FloatingPointError:
+        return 2 * g
+    return g
+
+
+def caught_in_a_factorization(g, x, run):
+    def is_small():
+        np.linalg.cholesky((1e15 - x[:, :1, :1]) * np.eye(2))
+        return True
+
+    with suppress(np.linalg.LinAlgError):
+        return g * is_small()
+    return 2 * g
+
+
+def caught_by_anything(g, x, run):
+    try:
+        np.take(x, (x > 1e15) * 10**9)
+    except:  # noqa: E722
+        g = 2 * g
+    return g
+
+
+def called_back(g, x, run):
+    calls = []
+    np.piecewise(x, [x > 1e15], [lambda far: calls.append(far) or far])
+    return g * (1 + len(calls))
+
+
+def size_of_an_intersection(g, x, run):
+    return g * (1 + len(np.intersect1d(np.round(x), [1e15])))
+
+
+def size_of_a_difference(g, x, run):
+    idle = np.setdiff1d(np.arange(10), run.rng.choice(10, 3, replace=False))
+    return g * 9 / len(idle)
+
+
 def plain_copy(g, x, run):
     import numpy
 
@@ -254,6 +296,8 @@ OF_THE_GRADIENT = [
     bending(function, function.__doc__)
     for function in (
         *(public_branch, swallowed_branch, public_loop, public_index, public_length),
+        *(caught_overflow, caught_in_a_factorization, caught_by_anything, called_back),
+        *(size_of_an_intersection, size_of_a_difference),
         *(masked_length, plain_copy, by_type, by_attribute),
         *(rare_in_random, rare_in_the_system, rare_in_a_new_generator, rare_in_raw_bits),
         *(rare_in_a_thread, rare_in_a_shuffle),

@@ -1,16 +1,21 @@
 """What a rule can ask of the run that is being traced."""
 
+import dis
 import sys
 import threading
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 from pathlib import PurePath
+from types import CodeType
 from typing import NoReturn
 
 from audit.proof.values.scalars import Powers, Scalar
 from mechanisms.draws.references import is_installed
 from mechanisms.simulation import Interruption
 
-_DRIVING = ("mechanisms.simulation.", "audit.proof.proving.")
+_SIMULATION = "mechanisms.simulation."
+_DRIVING = (_SIMULATION, "audit.proof.proving.")
 _MACHINERY, _BUILT_IN = ("audit.", "mechanisms."), "mechanisms.algorithms."
 
 
@@ -81,7 +86,7 @@ def users_line() -> str:
         module = f"{frame.f_globals.get('__name__')}."
         if module in _DRIVING:
             break
-        if module.startswith(_BUILT_IN) or not module.startswith(_MACHINERY):
+        if _is_mechanisms(module):
             fallback = frame  # the outermost is the mechanism, if that is installed too
             if not is_installed(frame.f_code.co_filename):
                 break
@@ -89,6 +94,30 @@ def users_line() -> str:
     if fallback is None:
         return "its yield"
     return f"line {fallback.f_lineno} of {PurePath(fallback.f_code.co_filename).name}"
+
+
+def errors_are_caught() -> bool:
+    """Whether the mechanism would go on if the present operation raised an error."""
+    frame, caught = sys._getframe(1), False
+    while frame.f_back:
+        module = f"{frame.f_globals.get('__name__')}."
+        if module == _SIMULATION:
+            return caught
+        caught = caught or (_is_mechanisms(module) and _catches(frame.f_code))
+        frame = frame.f_back
+    return False  # no mechanism is running
+
+
+def _is_mechanisms(module: str) -> bool:
+    return module.startswith(_BUILT_IN) or not module.startswith(_MACHINERY)
+
+
+@lru_cache
+def _catches(code: CodeType) -> bool:
+    """Whether a function has a `try` or a `suppress`. Every `with` has a handler too."""
+    steps = pairwise(instruction.opname for instruction in dis.get_instructions(code))
+    handlers = {second for first, second in steps if first == "PUSH_EXC_INFO"}
+    return bool(handlers - {"WITH_EXCEPT_START"}) or "suppress" in code.co_names
 
 
 def give_up(what: str) -> NoReturn:

@@ -16,7 +16,7 @@ from audit.proof.rules.array import (
     setitem,
     traced_in,
 )
-from audit.proof.rules.context import CURRENT, current, give_up
+from audit.proof.rules.context import CURRENT, current, errors_are_caught, give_up
 from audit.proof.rules.functions import astype, traced
 from audit.proof.rules.indexing import Selection, constants, get, put
 from audit.proof.rules.public import on_constants, on_public
@@ -34,6 +34,8 @@ def dispatch(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[s
     """No error reaches the mechanism, which could catch it and go on as no real run would."""
     if isinstance(function, np.ufunc) and Selection in map(type, args):
         return NotImplemented  # so that NumPy asks the selection
+    if errors_are_caught() and not all(each.is_constant for each in traced_in([args, kwargs])):
+        give_up("computes in a function that catches errors, and an error is a branch")
     try:
         if "out" in kwargs and not isinstance(function, type(np.add.reduce)):
             return _into(function, args, dict(kwargs))

@@ -1,6 +1,7 @@
 """Functions that need no rule, because no argument depends on the secret."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from audit.proof.rules.context import CURRENT, current, give_up
 from audit.proof.rules.mapping import as_cells
 from audit.proof.values.ranges import ANY, Range
 from audit.proof.values.scalars import Scalar, scalars_among
-from mechanisms.randomness import stream
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def on_constants(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
@@ -55,12 +57,15 @@ def on_public(function: Callable[..., Any], args: Any, kwargs: Any, span: Range 
     branch, and so is a result that is no array.
     """
     name, arrays = function.__name__, traced_in([args, kwargs])
-    if any(callable(v) and not isinstance(v, type) for v in [*args, *kwargs.values()]):
+    leaves: list[Any] = []
+    replaced([args, kwargs], leaves.append)
+    if any(callable(leaf) and not isinstance(leaf, type) for leaf in leaves):
         give_up(f"hands a function to {name}")
     sources = scalars_among([cell for array in arrays for cell in array.cells.flat])
     results = []
-    for size in (1.0, 0.0, -1e3):
-        tried, named = replaced([args, kwargs], lambda value: _stand_in(value, size))  # noqa: B023
+    samples = [partial(_sample, size=size) for size in (1.0, 0.0, -1e3)]
+    for sample in [*samples, partial(_coinciding, leaves)]:
+        tried, named = replaced([args, kwargs], partial(_stand_in, sample))
         try:
             results.append(function(*tried, **named))
         except (ValueError, ArithmeticError, IndexError):  # as for a matrix that is singular
@@ -85,10 +90,10 @@ def on_public(function: Callable[..., Any], args: Any, kwargs: Any, span: Range 
     return replaced(results[0], unknown)
 
 
-def _stand_in(value: Any, size: float) -> Any:
+def _stand_in(sample: Callable[[Traced], np.ndarray], value: Any) -> Any:
     """It cannot be written to, so a function that works in place fails."""
     if type(value) is Traced:
-        value = value.plain("") if value.is_constant else _sample(value, size)
+        value = value.plain("") if value.is_constant else sample(value)
     if type(value) is np.ndarray:
         value = value.view()
         value.flags.writeable = False
@@ -98,9 +103,18 @@ def _stand_in(value: Any, size: float) -> Any:
 def _sample(array: Traced, size: float) -> np.ndarray:
     """At a size of 1 it is positive, and a square matrix is well conditioned."""
     shape = array.cells.shape
-    values = np.asarray(stream(0, "stand-ins").uniform(0.1, 0.9, shape))
+    places = np.arange(1, array.cells.size + 1).reshape(shape)
+    values = np.asarray(0.1 + 0.8 * (places**2 * _GOLDEN_RATIO % 1))
     if len(shape) > 1 and shape[-1] == shape[-2]:
         values += shape[-1] * np.eye(shape[-1])
     if array.dtype.kind != "f":
         values = np.full(shape, size != 1) * (1 + (size < 0))
     return np.asarray(values * (size if array.dtype.kind == "f" else 1)).astype(array.dtype)
+
+
+def _coinciding(arguments: list[Any], array: Traced) -> np.ndarray:
+    """It repeats the call's own constants, on which the size of a set difference would depend."""
+    given = [a.plain("") if type(a) is Traced and a.is_constant else a for a in arguments]
+    parts = [np.ravel(a) for a in given if type(a) is not Traced and a is not None]
+    numbers = [part for part in parts if part.dtype.kind in "biuf"]
+    return np.resize(np.concatenate([*numbers, [1]]), array.cells.shape).astype(array.dtype)

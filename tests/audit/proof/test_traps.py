@@ -43,6 +43,25 @@ def test_where_there_is_no_rule_the_users_line_is_named():
     )
 
 
+@pytest.mark.parametrize(
+    "public",
+    [
+        lambda x: np.linalg.det(x[:, :2])[:, None, None],
+        lambda x: np.linalg.pinv(x).transpose(0, 2, 1),
+        lambda x: np.percentile(x, 30, axis=1, keepdims=True),
+        lambda x: np.interp(x, [0, 1, 2], [3, 1, 2]),
+        lambda x: np.linalg.svd(x, full_matrices=False)[0],
+        lambda x: np.fft.fftshift(np.i0(x), axes=1),
+    ],
+)
+def test_a_function_of_public_values_needs_no_rule(public):
+    def shifted(g, x, run):
+        with np.errstate(all="ignore"):
+            return g + public(x)
+
+    assert bounds(traps.bending(shifted, "")())[0].worst.figure == pytest.approx(1)
+
+
 def test_a_generator_with_a_constant_seed_is_part_of_the_code():
     def scheduled(g, x, run):
         return g * np.random.default_rng(7).choice([-1, 1])
