@@ -101,7 +101,7 @@ def _next_step(report: Report, check: Epsilon) -> str:
             return "Try inputs that are further apart, if your adjacency allows them."
         if check.outgrows:
             return "State the length of run in the claim, or audit the full length of yours."
-        return "Nothing. Keep this as a test."
+        return "Nothing. Keep this as a test." if check.proved else _for_a_proof(own.upper)
     if check.refuted_by == ["floating-point"]:
         return "Round the noisy values to a coarse grid, or use a hardened sampler."
     if own.replay == float("inf") or check.doubts:
@@ -111,13 +111,21 @@ def _next_step(report: Report, check: Epsilon) -> str:
     return how_to_mend(check, own.replay)
 
 
+def _for_a_proof(upper: float | None) -> str:
+    if upper is None or upper == float("inf"):
+        return "Keep this as a test. A proof needs the obstacle that the verdict names removed."
+    return "Keep this as a test. For a proof, claim the upper bound."
+
+
 def _of_sensitivity(report: Report, result: Result, check: Sensitivity) -> list[Cell]:
     k, verdict = check.worst_iteration, verdict_of(check)
     bound, found = check.bound[k - 1] if check.bound else None, check.measured[k - 1]
     share = [f"{percent(check.worst_ratio)} of the bound"] if check.worst_ratio is not None else []
     steps = {
         "refuted": f"Look for what carries a difference into iteration {check.first_violation}.",
-        "consistent": "Nothing. The bound held at every iteration.",
+        "consistent": "Nothing. The bound held at every iteration."
+        if check.proved
+        else _for_a_proof(max(check.upper) if check.upper else None),
         "undecided": f"It cannot be judged: {check.reason}.",
         "no-claim": "State a bound, so that it can be tested.",
     }

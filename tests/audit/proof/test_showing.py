@@ -81,6 +81,7 @@ def test_the_options_set_the_exit_status_and_the_curvature(cli, root):
     runs = [cli(f"{line} {flag}") for flag in flags]
     assert [done.status for done in runs] == [0, 3, 0]
     assert "Tested, not proved" in runs[0].out
+    assert "Nothing." not in runs[0].out
     assert "curvatures from 1 to 2" in " ".join(cli(f"{line} --curvature 1,2").out.split())
     for text in ("2", "a,b", "3,1", "-1,2", "nan,1"):
         done = cli(f"{line} --curvature={text}")
