@@ -16,7 +16,7 @@ import audit
 TESTS = str(Path(__file__).parents[1] / "tests")
 FAMILIES = {"generated": 500, "generated_noises": 300}
 SHARES = {"true": 1.0, "5% too low": 0.95}
-VERDICTS = ("refuted", "consistent", "undecided")
+VERDICTS = ("refuted", "undecided", "consistent", "proved")
 
 
 def verdicts(family: str, seed: int) -> list[tuple[str, str, str]]:
@@ -30,6 +30,8 @@ def verdicts(family: str, seed: int) -> list[tuple[str, str, str]]:
         verdict = check.epsilon.verdict if check.epsilon else "undecided"
         if verdict == ("refuted" if share == 1 else "consistent"):
             print(f"Wrong: seed {seed}, {claiming}", flush=True)
+        if check.epsilon and check.epsilon.proved:
+            verdict = "proved"
         found.append((name, verdict, doubts[0].cause if doubts else ""))
     return found
 
