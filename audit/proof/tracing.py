@@ -28,7 +28,7 @@ from mechanisms.arrays import Array, Integers
 from mechanisms.draws import from_standard_library
 from mechanisms.draws.laws import law_of
 from mechanisms.draws.patching import Patch
-from mechanisms.draws.references import references
+from mechanisms.draws.references import names_used, references
 from mechanisms.draws.site import Rest, Site
 from mechanisms.errors import DivergedError, InputError
 from mechanisms.mechanism import Mechanism
@@ -43,6 +43,8 @@ _EXACT_PRODUCTS, _SHORTEST_MEMORY = 10_000, 16
 """A difference keeps the atoms of this many iterations over the length of the run. So a run of up
 to 100 iterations is followed exactly, and a longer one takes a time that is linear in its
 length."""
+_REWINDING = {"bit_generator", "set_state", "set_bit_generator", "__setstate__"}
+"""The ways to put one of NumPy's generators back, after which a draw is not a fresh one."""
 
 
 class TracedRun(Context, Values):
@@ -218,6 +220,8 @@ def obstacle_to_tracing(replayer: Replayer, most_work: float) -> str | None:
         return f"there is no rule for the adjacency {type(replayer.adjacency).__name__}"
     if diagnostics.unseeded:
         return "it draws outside run.rng and np.random"
+    if names := names_used(replayer.mechanism) & _REWINDING:
+        return f"it uses a generator's {min(names)}, by which it could draw the same noise twice"
     if diagnostics.mixes_trials:
         return "its trials affect each other, so a run of one trial need not be like the others"
     if replayer.full:

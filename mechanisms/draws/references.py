@@ -45,6 +45,12 @@ def references(root: object, name: str = "") -> Iterator[Reference]:
             waiting.extend(_parts(held.name, held.value))
 
 
+def names_used(root: object) -> set[str]:
+    """The globals and attributes that the user's own code names, in all that the root reaches."""
+    functions = [held.value for held in references(root) if isinstance(held.value, FunctionType)]
+    return set().union(*(_names(each.__code__) for each in functions if _is_own(each)))
+
+
 def module_globals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """Each loaded module's namespace, with those of its values that are generators or samplers."""
     for title in sys.modules.keys() - _barren:
@@ -79,6 +85,8 @@ def _parts(name: str, value: Any) -> Iterator[Reference]:
         yield from _variables(value)
     elif isinstance(value, MethodType):
         yield from (Reference(name or "self", part) for part in (value.__self__, value.__func__))
+    elif isinstance(value, staticmethod | classmethod):
+        yield Reference(name, value.__func__)
     elif isinstance(value, partial):
         yield from (Reference(name, part) for part in (value.func, value.args, value.keywords))
     elif isinstance(value, dict):

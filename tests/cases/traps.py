@@ -6,7 +6,7 @@ The base has a loss of exactly 1 over six iterations, and claims that.
 import os
 import random
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 
@@ -76,6 +76,35 @@ class KeepsItsNoise(Sound):
     def share(self, run, step, k):
         z = run.broadcast("x", step, Laplace(self.scale(run)))
         return run.mix(z) - 0.5 * (z - step)
+
+
+class RewindsItsGenerator(Sound):
+    """Every iteration gets the same noise."""
+
+    @staticmethod
+    def peek(rng, *parameters):
+        state = rng.bit_generator.state
+        noise = rng.laplace(*parameters)
+        rng.bit_generator.state = state
+        return noise
+
+    def share(self, run, step, k):
+        noise = self.peek(run.rng, 0, self.scale(run), step.shape)
+        return run.mix(run.broadcast("x", step + noise))
+
+
+@contextmanager
+def random_state_kept():
+    state = np.random.get_state()
+    yield
+    np.random.set_state(state)
+
+
+class RestoresTheGlobalState(Sound):
+    def share(self, run, step, k):
+        with random_state_kept():
+            noise = np.random.laplace(0, self.scale(run), step.shape)
+        return run.mix(run.broadcast("x", step + noise))
 
 
 class ReportsLargeNoise(Sound):
@@ -377,6 +406,7 @@ class LastRecordUnclipped(Sampled):
 
 FALSE = [
     *(NoiseThroughTheGradient, NoiseInTheArgmin),
+    *(RewindsItsGenerator, RestoresTheGlobalState),
     *(KeepsItsNoise, ReportsLargeNoise, OneDrawForAllCoordinates),
     *(MixesOnceInSecret, TakesItsNeighboursStep, ScaleFromTheStep, ScaleFromThePast),
     *OF_THE_GRADIENT,
