@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from audit.loss.bound import Bound
-from audit.loss.tolerances import STEADY
+from audit.loss.tolerances import STEADY, SUMMED
 from audit.replay.judging.judgement import Judgement, Question
 from audit.replay.modelling.building import with_noise_model
 from audit.replay.modelling.scripted_run import ScriptedRun
@@ -24,7 +24,7 @@ from audit.replay.replayer import Replayer
 from audit.replay.search.pairs import is_covered, linear_pair
 from audit.scenarios.changes import Offset, Ridge
 from audit.scenarios.pair import Pair
-from mechanisms.arrays import Array
+from mechanisms.arrays import Array, Mask
 from mechanisms.draws.laws import LAWS
 from mechanisms.errors import DivergedError, InputError
 from mechanisms.values import Values
@@ -131,18 +131,24 @@ def _log_ratio(plain: Replayer, pair: Pair) -> float:
     step = np.ptp(pair.change.knots) / (1e3 * np.abs(ours).max())
     nudges = step * np.eye(model.script.size)[columns]
     draws = np.vstack([np.zeros(model.script.size), nudges, -nudges])
-    views, centre = (
-        _run(replayer, pair, True, draws)[0],
-        _run(replayer, pair, False, draws[:1])[0][0],
-    )
+    views = _run(replayer, pair, True, draws)[0]
     above, below = np.split((views[1:] - views[0]).T / step, 2, axis=1)
     straight = np.abs(above + below).max() <= STEADY / len(ours) / 10 * np.abs(above).max()
-    if not straight or above[~rows].any() or (views[0] != centre)[~rows].any():
+    shifts = _draws_giving(replayer, pair, views[0], columns)
+    if not straight or above[~rows].any() or shifts is None:
         return 0.0
-    shifts = np.linalg.solve(ours, (views[0] - centre)[rows])
     laws = [LAWS[name].unit_log_density for name in model.laws[columns]]
     ratio = sum(
         float(law(np.zeros(())) - law(shift)) for law, shift in zip(laws, shifts, strict=True)
     )
     loss = ratio + np.linalg.slogdet(ours)[1] - np.linalg.slogdet(above[rows])[1]
     return float(loss) if math.isfinite(loss) else 0.0
+
+
+def _draws_giving(replayer: Replayer, pair: Pair, view: Array, used: Mask) -> Array | None:
+    """P's values of the `used` draws that give this view, if a run with them confirms it."""
+    impulses = np.eye(len(used))[used]
+    views = _run(replayer, pair, False, np.vstack([np.zeros(len(used)), impulses]))[0]
+    draws = np.linalg.lstsq((views[1:] - views[0]).T, view - views[0])[0]
+    found = _run(replayer, pair, False, (draws @ impulses)[None])[0][0]
+    return draws if np.abs(found - view).max() <= SUMMED * np.abs(view - views[0]).max() else None

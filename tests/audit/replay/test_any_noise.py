@@ -131,9 +131,8 @@ def test_where_the_method_does_not_hold_the_verdict_names_the_line(mechanism, ca
 @pytest.mark.slow
 def test_noise_in_an_argmin_costs_more_than_a_constant_offset_shows():
     result = audit.verify(published.DualADMM(epsilon=4.004), **PUBLISHED, trials=50).results[0]
-    stretch = math.log1p(
-        result.scope.curvature[1] / 2
-    )  # the Jacobian of one step, at a weight of 2
+    # The Jacobian of one step, at a weight of 2.
+    stretch = math.log1p(result.scope.curvature[1] / 2)
     assert result.epsilon.verdict == "refuted"
     assert result.epsilon.replay == pytest.approx(4 + stretch, rel=2e-3)
 
