@@ -52,7 +52,9 @@ def test_the_sentence_on_epsilon_follows_the_verdict(mechanism, verdict, level, 
         check.claimed
     ]
     assert headline(report).startswith(lead)
-    sure = re.search(r"(?<!not )\b(proved|proven|safe)\b", finding.text + headline(report))
+    sure = re.search(
+        r"(?<!not )(?<!would be )\b(proved|proven|safe)\b", finding.text + headline(report)
+    )
     assert bool(sure) == check.proved
     if check.replay is None:
         assert "Replay finds" not in finding.text

@@ -150,7 +150,8 @@ def _hidden_by_rounding(search: Search, best: Replayed) -> tuple[float, str]:
         hidden += (
             search.squared * best.strength(False) * (1 - longest.strength(False) / spent.sum())
         )
-    if (start := ledger.unresolved_from(trial)) and ledger.still_growing(trial):
+    bounded = search.leads.proved or search.meets_ceiling
+    if (start := ledger.unresolved_from(trial)) and ledger.still_growing(trial) and not bounded:
         # It was still spending when rounding took over, so take it to go on at that rate.
         hidden += float(spent[max(start - 4, 0) : start].max()) * (search.iterations + 1 - start)
     return float(hidden), "what it sends"

@@ -13,13 +13,18 @@ from mechanisms.mechanism import Conditions
 SMALL = {"iterations": 30, "trials": 100, "attack_trials": 50, "checks": []}
 
 
+def largest_sign_of_loss(result):
+    return max([result.epsilon.replay, *(doubt.figure for doubt in result.epsilon.doubts)])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["diadsp", "algorithm1", "dpop", "pp-doagt", "diff-tv-ab", "weakening-factors"]
 )
-def test_calibration_makes_replay_the_budget_asked_for(name):
+def test_calibration_brings_the_largest_sign_of_loss_to_the_budget(name):
     result = audit.compare(name, epsilon=2, **SMALL).results[0]
-    assert result.epsilon.replay == pytest.approx(2, rel=1e-9)
+    assert largest_sign_of_loss(result) == pytest.approx(2, rel=1e-9)
+    assert result.epsilon.upper >= 2 * (1 - 1e-9)
     assert result.epsilon.claimed is None
 
 
@@ -135,7 +140,7 @@ def gain_on_fresh_trials(tmp_path):
     settings = {**SMALL, "iterations": 20, "trials": 2000, "seed": 9}
     (tuned,) = audit.run(tmp_path / "tuned.toml", **settings).results
     (given,) = audit.compare("pp-doagt", epsilon=1, **settings).results
-    assert (tuned.epsilon.replay, given.epsilon.replay) == pytest.approx((1, 1), rel=0.01)
+    assert list(map(largest_sign_of_loss, (tuned, given))) == pytest.approx([1, 1], rel=0.01)
     errors = math.hypot(tuned.accuracy.deviation, given.accuracy.deviation) / math.sqrt(2000)
     return (given.accuracy.residual - tuned.accuracy.residual) / errors
 
