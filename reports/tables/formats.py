@@ -100,7 +100,7 @@ def as_latex(table: Table) -> bytes:
         rf"p{{\dimexpr {int(n * scale * 1000) / 1000}\textwidth-6pt\relax}}" for n in needs
     )
     heading, *body = (" & ".join(map(cell, row)) + r" \tabularnewline" for row in rows)
-    size = r"\scriptsize" if sum(needs) < 1.15 * _CHARACTERS else r"\tiny"
+    size = r"\scriptsize" if sum(needs) < 1.1 * _CHARACTERS else r"\tiny"
     lines = [r"\begin{table*}", rf"\caption{{{escape(table.caption)}}}"]
     lines += [
         rf"\centering{size}\setlength{{\tabcolsep}}{{3pt}}",
