@@ -11,6 +11,10 @@ from reports.sections.registry import SECTIONS
 from reports.wording import number
 
 _ORDER = ("refuted", "undecided", "warning", "leak", "note")
+_CAUSES_OF_FORMAT_3 = (
+    *("no-bound", "jump", "contradiction", "at-noise", "bypass", "raw-noise", "lost-noise"),
+    *("unequal-sites", "shared-stream", "many-values"),
+)
 
 
 def with_findings(report: Report) -> Report:
@@ -23,7 +27,9 @@ def with_findings(report: Report) -> Report:
     newer = newer or any(r.terms and r.terms.adjacency != "gradient-l1" for r in report.results)
     version = 2 if newer or any(finding.level == "undecided" for finding in findings) else 1
     doubts = [doubt for check in checks for doubt in check.doubts]
-    newest = any(doubt.cause in ("no-bound", "jump", "contradiction") for doubt in doubts)
+    newest = any(doubt.cause in _CAUSES_OF_FORMAT_3 for doubt in doubts)
+    newest = newest or any(c.at_noise is not None and c.replay is None for c in checks)
+    newest = newest or any(c.currency and c.currency.attack for c in checks)
     if newest or report.lacks_proof or any(r.terms and r.terms.curvature for r in report.results):
         version = 3
     return report.model_copy(update={"findings": findings, "format": version})

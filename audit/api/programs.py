@@ -21,6 +21,7 @@ class ProgramKeys(TypedDict, total=False):
     mu: float | None
     rho: float | None
     floating_point: bool | None
+    secret_seed: bool | None
     trials: int | None
     calls: int | None
     seconds: float | None
@@ -41,6 +42,7 @@ def verify_program(
     mu: float | None = None,
     rho: float | None = None,
     floating_point: bool | None = None,
+    secret_seed: bool | None = None,
     trials: int | None = None,
     calls: int | None = None,
     seconds: float | None = None,
@@ -52,22 +54,26 @@ def verify_program(
     """Test the claimed ε of existing code, by running it with its random draws intercepted.
 
     Args:
-        function: Takes one input, and returns all that the observer sees: numbers, arrays or
-            tensors, in any nest of lists, tuples and dictionaries. Or "file.py:name".
+        function: Takes one input, and returns all that the observer sees: numbers, arrays,
+            tensors, tables or torch modules, in any nest of lists, tuples, dictionaries and
+            dataclasses. Or "file.py:name".
         pairs: Inputs that you call adjacent, as [(a, b), ...]. Or a saved counterexample.
         around, bound, norm: Search the inputs within `bound` of `around` for the worst, in "l1",
             "l2" (the default) or "linf".
         epsilon, dp_delta: The claim of (ε, δ)-differential privacy.
         mu, rho: A claim of Gaussian or of zero-concentrated differential privacy instead.
         floating_point: Let the attack on the last bits of the outputs refute the claim.
-        trials: Of the sampled attack, on each input. By default 10,000 where replay cannot decide.
-        calls, seconds: The budget, which is 100,000 calls or 300 seconds by default.
+        secret_seed: Take a constant seed to be a secret, for code that is seeded only in tests.
+        trials: Of the sampled attack, on each input. By default they double while it is gaining.
+        calls: The most calls in all. By default 100,000, and up to 2,560,000 more for the attack.
+        seconds: After which the audit stops. 300 by default.
         seed: Decides all randomness that is intercepted.
         confidence: Of the attack's bound.
         out: A folder for the report's files. Without it, nothing is written.
 
     Returns:
         The report. `results[0].epsilon.verdict` is refuted, consistent, undecided or no-claim.
+        Beside it, `at_noise` is the loss for an observer of every noisy value.
 
     Raises:
         InputError: An argument is at fault; or the function fails on both inputs, changes its

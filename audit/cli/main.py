@@ -157,10 +157,13 @@ def verify_program(
     mu: Annotated[float | None, typer.Option(help="A claim of Gaussian DP instead.")] = None,
     rho: Annotated[float | None, typer.Option(help="A claim of zCDP instead.")] = None,
     floating_point: o.FloatingPoint = None,
+    secret_seed: Annotated[
+        bool | None, typer.Option("--secret-seed", help="Take a constant seed to be a secret.")
+    ] = None,
     out: o.Out = o.DEFAULT_OUT,
     strict: Annotated[bool, typer.Option("--strict", hidden=True)] = True,
     allow_undecided: o.AllowUndecided = False,
-    calls: Annotated[int | None, typer.Option(help="The budget. Default: 100,000.")] = None,
+    calls: Annotated[int | None, typer.Option(help="The most calls of the function.")] = None,
     seconds: Annotated[float | None, typer.Option(help="The budget. Default: 300.")] = None,
     trials: o.Trials = None,
     seed: o.Seed = None,

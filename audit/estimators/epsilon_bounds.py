@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
-from scipy.special import betaincinv, ndtri, rel_entr
+from scipy.special import betaincinv, logsumexp, ndtri, rel_entr
 
 from mechanisms.arrays import Array
 
 _RISK = 5e-7
 """Of each of the two bounds from exact losses, so that the better is wrong once in a million."""
+_ORDERS = 1 + np.geomspace(1e-3, 1e3, 40)
 _CAPS = (4.0, 8.0, 16.0, 64.0, 256.0, 2048.0)
 
 
@@ -45,6 +46,20 @@ def mu_lower_bound(
     passes = clopper_pearson_lower(trials - np.asarray(false_positives), trials, risk)
     bound: Array = np.maximum(ndtri(hits) + ndtri(passes), 0.0)
     return bound
+
+
+def rho_lower_bound(
+    true_positives: ArrayLike, false_positives: ArrayLike, trials: int, confidence: float
+) -> Array:
+    """The ρ that any ρ-zCDP mechanism needs, since no test raises a Rényi divergence."""
+    risk = (1 - confidence) / 2
+    hits = clopper_pearson_lower(true_positives, trials, risk)
+    passes = clopper_pearson_lower(trials - np.asarray(false_positives), trials, risk)
+    ours, theirs = np.stack([hits, 1 - hits]), np.stack([1 - passes, passes])
+    logs = np.log(np.maximum([ours, theirs], 1e-300))[..., None]
+    moments = [logsumexp(_ORDERS * a + (1 - _ORDERS) * b, axis=0) for a, b in (logs, logs[::-1])]
+    bound: Array = (np.maximum(*moments) / (_ORDERS * (_ORDERS - 1))).max(axis=-1)
+    return np.where(hits > 1 - passes, bound, 0.0)
 
 
 def epsilon_from_losses(losses: Array, dp_delta: float) -> float:

@@ -19,6 +19,7 @@ class Loss:
     Attributes:
         shifts: Those of the worst pairs, if all their traces share them.
         gaussian: Whether the loss is that of Gaussian shifts alone.
+        within: Whether another figure has shown it to be within a claimed μ or ρ.
     """
 
     bound: Bound
@@ -26,6 +27,7 @@ class Loss:
     details: Replay
     shifts: Sequence[Shifts] = ()
     gaussian: bool = False
+    within: bool = False
     curve: Series | None = None
     trade_off: Series | None = None
     notes: Sequence[str] = ()
@@ -40,6 +42,7 @@ class Loss:
             bound=self.bound | other.bound,
             shifts=[*self.shifts, *other.shifts] if self.shifts and other.shifts else (),
             gaussian=self.gaussian and other.gaussian,
+            within=self.within and other.within,
         )
 
     def doubted(self, *doubts: Doubt) -> Self:

@@ -56,6 +56,11 @@ class Budget:
         return cls(loss_of(shifts, USUAL_DP_DELTA).lower, USUAL_DP_DELTA, currency)
 
     @property
+    def level(self) -> float:
+        """What is claimed, in its own currency. It is infinite if nothing is."""
+        return self.currency.claimed if self.currency else self.implied
+
+    @property
     def implied(self) -> float:
         """The largest ε at `dp_delta` that any mechanism within the claim can have."""
         if self.currency is None or self.currency.name == "mu":
@@ -71,6 +76,7 @@ class Attacked:
     Attributes:
         by_chance: Exact losses show that `bound` can be above the claim only by chance.
         estimate: The ε if the loss is that of a Gaussian mechanism. It is no bound.
+        figure: A lower bound on a claimed μ or ρ, from that claim's own trade-off curve.
     """
 
     bound: float
@@ -78,6 +84,7 @@ class Attacked:
     by_chance: bool = False
     estimate: float | None = None
     low_bits: LowBits | None = None
+    figure: float | None = None
 
 
 @dataclass(frozen=True)
@@ -158,7 +165,9 @@ def _by_test(claim: Budget, loss: Loss, attack: Attacked | None, floating_point:
     above = above or bool(currency and (currency.replay or 0.0) > currency.claimed)
     if above:
         refuted_by.append("replay")
-    if attack and attack.bound > claim.implied:
+    if currency and attack:
+        currency = currency.model_copy(update={"attack": attack.figure})
+    if attack and (attack.bound > claim.implied or (attack.figure or 0.0) > claim.level):
         if attack.by_chance:
             notes.append(_BY_CHANCE)
         else:
@@ -207,5 +216,6 @@ def _in_currency(claim: Budget, loss: Loss) -> tuple[Currency | None, float, lis
     covered = loss.epsilon == 0 or (loss.gaussian and loss.bound.lower <= claim.epsilon)
     if bounds:
         covered = not any(bound.open_above(currency.claimed) for bound in bounds)
+    covered = covered or loss.within
     doubts = [] if covered else [Doubt(cause="currency", detail=currency.name)]
     return currency.model_copy(update={"replay": replay if known else None}), allowed, doubts

@@ -135,6 +135,8 @@ def counterexample_of(program: Program, pair: tuple[Any, Any]) -> Callable[[Path
         TypeError: An input cannot be stored.
     """
     keys = program.spec.model_dump(exclude_none=True, exclude={"bound", "norm"})
+    if not keys["secret_seed"]:  # so that a release without that key can run it too
+        del keys["secret_seed"]
     keys["pairs"] = [stored(list(pair))]
 
     def text(out: Path) -> str:

@@ -11,16 +11,17 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import FrameType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from audit.programs.dealing import Dealer
+from audit.programs.concurrency import Concurrency
 from audit.programs.outputs import Output, failure, output_of
 from mechanisms.draws import from_numpy, from_standard_library
 from mechanisms.draws.patching import Patch
-from mechanisms.draws.references import package_of, references
-from mechanisms.draws.site import Handling
+from mechanisms.draws.references import is_third_party, names_used, package_of, references
+from mechanisms.draws.site import Handler, Handling, Rest, Site
 from mechanisms.errors import InputError
 
 _SECONDS_BETWEEN_LINES = 5.0
@@ -28,11 +29,27 @@ _CONTROLS = 20
 """Calls that are kept back for the controls, which must be run whatever has been spent."""
 _ENTRIES_IN_A_STEP, _MOST_STEPS = 20, 10**7
 """A step is a line of Python, or this many entries of an array. Past the most, none is counted."""
+_STEPS_IN_A_FORK = 500_000
+_FOLLOWED = ("numpy", "scipy", "torch", "pandas", "audit", "mechanisms", "reports")
+_REACHING_OUT = ("ctypes", "multiprocessing", "socket", "ssl", "subprocess")
+_RAW_BITS = {"random_raw", "getrandom"}
 _GENERATORS = ("Generator", "RandomState", "Random", "SystemRandom")
 
 
 class BudgetSpentError(Exception):
     """The audit has made as many calls, or taken as long, as it may."""
+
+
+class Dealer:
+    """Decides what becomes of the draws of one call."""
+
+    @property
+    def handlers(self) -> list[Handler]:
+        """Those of the call."""
+        raise NotImplementedError
+
+    def end(self) -> None:
+        """The function has returned, and what it returned is about to be read."""
 
 
 class Caller:
@@ -43,9 +60,16 @@ class Caller:
         work: About how many steps the largest call takes. It sets how many calls a stage makes, as
             a clock would, but it is the same on every machine.
         timed_out: Whether the seconds ran out. They decide nothing else.
+        secret_seed: Whether a constant seed counts as a secret.
+        foreign: The libraries that it calls and that may have samplers of their own.
+        unhandled: In words, a draw that the audit failed to choose, and so left as it was.
     """
 
-    def __init__(self, function: Callable[[Any], object], calls: int, seconds: float) -> None:
+    def __init__(
+        self, function: Callable[[Any], object], calls: int, seconds: float, secret_seed: bool
+    ) -> None:
+        self.secret_seed, self.concurrency, self.foreign = secret_seed, Concurrency(), set[str]()
+        self.unhandled: str | None = None
         self.function, self.most_calls, self.most_seconds = function, calls, seconds
         self.calls, self.work, self.timed_out, self.stage = 0, 1, False, "measuring the noise"
         self._started = self._shown = time.monotonic()
@@ -61,6 +85,7 @@ class Caller:
             stack.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002
             stack.callback(random.setstate, random.getstate())
             samplers = [*from_numpy.SAMPLERS, *from_standard_library.SAMPLERS]
+            samplers += self.concurrency.samplers
             stack.enter_context(Patch(samplers, references(self.function)))
             self.loaded_torch()
             stack.enter_context(redirect_stdout(nowhere))
@@ -81,10 +106,21 @@ class Caller:
         """In words."""
         return f"{self.most_calls:,} calls or {self.most_seconds:,g} s"
 
+    @property
+    def seconds_left(self) -> float:
+        """It is negative once they have run out."""
+        return self.most_seconds - (time.monotonic() - self._started)
+
+    def require_time(self) -> None:
+        """Raise `BudgetSpentError` if no time is left."""
+        self.timed_out = self.seconds_left < 0
+        if self.timed_out:
+            raise BudgetSpentError
+
     def require_budget(self) -> None:
         """Raise `BudgetSpentError` if no call is left, or no time."""
-        self.timed_out = time.monotonic() - self._started > self.most_seconds
-        if self.timed_out or self.spent >= 1:
+        self.require_time()
+        if self.spent >= 1:
             raise BudgetSpentError
 
     def rounds(self, least: int, most: int, steps: float = math.inf) -> Iterator[int]:
@@ -103,18 +139,28 @@ class Caller:
         sizes = [math.prod(shape) for shape in shapes if isinstance(shape, tuple)]
         steps: int = (sum(sizes) + values) // _ENTRIES_IN_A_STEP
 
+        modules = {getattr(each, "__module__", None) or package_of(each) for each in held}
+        modules |= {each.__name__ for each in held if isinstance(each, ModuleType)}
+
         def count(*_: object) -> Any:
             nonlocal steps
             if (steps := steps + 1) > _MOST_STEPS:
                 sys.settrace(None)
             return count
 
+        def enter(frame: FrameType, *_: object) -> Any:
+            modules.add(frame.f_globals.get("__name__"))
+            return count()
+
         before = sys.gettrace()
-        sys.settrace(count)
+        sys.settrace(enter)
         try:
             yield
         finally:
             sys.settrace(before)
+        self.foreign |= set(filter(_is_foreign, {str(name).split(".")[0] for name in modules}))
+        self.foreign |= names_used(self.function) & _RAW_BITS
+        steps += _STEPS_IN_A_FORK * self.concurrency.forks
         self.work = max(self.work, 1 << steps.bit_length())  # a cache can add a few steps
 
     def loaded_torch(self) -> bool:
@@ -128,6 +174,14 @@ class Caller:
         self._undo.enter_context(Patch(from_torch.SAMPLERS, references(self.function)))
         return True
 
+    def count(self, calls: int) -> None:
+        """Take these calls from the budget, and show the progress if that is due."""
+        self.calls, now = self.calls + calls, time.monotonic()
+        if now - self._shown > _SECONDS_BETWEEN_LINES:
+            self._shown, taken = now, now - self._started
+            line = f"{self.stage}: {self.calls:,} calls in {taken:.0f} s, of at most {self.budget}"
+            print(line, file=self._screen, flush=True)
+
     def __call__(self, argument: object, dealer: Dealer, *, beyond_budget: bool = False) -> Output:
         """The function may change `argument`, which should be a copy.
 
@@ -136,19 +190,37 @@ class Caller:
         """
         if not beyond_budget:
             self.require_budget()
-        self.calls, started = self.calls + 1, time.monotonic()
-        if started - self._shown > _SECONDS_BETWEEN_LINES:
-            self._shown, taken = started, started - self._started
-            line = f"{self.stage}: {self.calls:,} calls in {taken:.0f} s, of at most {self.budget}"
-            print(line, file=self._screen, flush=True)
+        self.count(1)
+        return self.call(argument, dealer)
+
+    def _guarded(self, site: Site, rest: Rest) -> Any:
+        """An error of the audit's own must not pass for an outcome of the function."""
         try:
-            with Handling(*dealer.handlers):
+            return rest(site)
+        except MemoryError:
+            raise
+        except Exception:
+            drawn = site.draw()  # this raises too if the call is at fault
+            self.unhandled = self.unhandled or f"{site.line} calls `{site.sampler}` in such a way"
+            return drawn
+
+    def call(self, argument: object, dealer: Dealer) -> Output:
+        """One call, which is not counted."""
+        try:
+            with Handling(self._guarded, *dealer.handlers):
                 returned = self.function(argument)
         except MemoryError:
             raise
-        except (Exception, SystemExit) as error:
+        except (Exception, SystemExit, GeneratorExit) as error:
             return failure(error)
+        dealer.end()
         return output_of(returned)
+
+
+def _is_foreign(package: str) -> bool:
+    if package in sys.stdlib_module_names or package in _FOLLOWED:
+        return package in _REACHING_OUT
+    return is_third_party(str(getattr(sys.modules.get(package), "__file__", "")))
 
 
 def copier(argument: object) -> Callable[[], Any]:

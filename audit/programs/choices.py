@@ -22,22 +22,28 @@ _SEEDS, _STARTS = 8, 3
 
 def obstacle_to(program: Scripted) -> Doubt | None:
     """Randomness that is not intercepted, or other draws that change what it returns."""
+    if unfollowed := program.caller.concurrency.unfollowed:
+        return Doubt(cause="unseeded", detail=unfollowed)
+    if line := next(iter(program.script.streams.overlaps.values()), program.watched.overlap):
+        return Doubt(cause="shared-stream", detail=line)
     if not program.repeats:
-        where, evidence = program.script.tossed, "the same draws give different outputs"
+        where, evidence = program.tossed, "the same draws give different outputs"
         evidence = f"{where} asks the operating system for a choice" if where else evidence
         return Doubt(cause="unseeded", detail=evidence)
     others = program.script.others
     if chosen := [draw.line for draw in others if draw.kind == "choice"]:
         return Doubt(cause="own-draws", detail=listed(list(dict.fromkeys(chosen)), 3))
-    if not others:
+    seeds = program.script.streams.own_seeds
+    if not others and not seeds:
         return None
     units = program.typical("others")
     usual = program.outcome(units)
     tries = [(derive_seed(program.seed, n), 0) for n in range(_SEEDS)] + [(0, -1), (0, 1)]
     if all(program.same(usual, program.outcome(units, *each)) for each in tries):
         return None
-    starts = all(draw.kind == "interval" for draw in others)
-    sites = listed(list(dict.fromkeys(d.line for d in others if starts or d.kind != "interval")), 3)
+    starts = bool(others) and all(draw.kind == "interval" for draw in others)
+    lines = [draw.line for draw in others if starts or draw.kind != "interval"]
+    sites = listed(list(dict.fromkeys(lines if starts else [*seeds, *lines])), 3)
     return Doubt(cause="random-start" if starts else "own-draws", detail=sites)
 
 
@@ -55,7 +61,7 @@ def replay_pair(
     # An observer who is told the start learns at least as much, so these are upper bounds.
     losses, shown = [loss], False
     for count in range(1, _STARTS):
-        both = [scripted(each.caller, each.copy(), first.seed + count) for each in (first, second)]
+        both = [scripted(each.watched, first.seed + count) for each in (first, second)]
         losses.append(PairJudge(both[0], both[1], dp_delta, claimed).loss())
         shown = _shows_its_start(first, second, both[0], judge.model)
     sizes = [math.inf if each.epsilon is None else each.epsilon for each in losses]

@@ -68,8 +68,13 @@ class PairJudge:
             yield unbounded(difference_in_layout(ours, theirs))
             return
         doubts = []
-        if (bare := ~self.model.moved & (ours.values != theirs.values)).any():
+        signs = np.signbit(ours.values) != np.signbit(theirs.values)
+        if (bare := ~self.model.moved & (signs | (ours.values != theirs.values))).any():
             bare &= self._unmoved()
+            if (zeros := bare & (ours.values == theirs.values)).any():
+                name = ours.name_of(int(np.argmax(zeros)))
+                yield unbounded(f"{name} is a zero whose sign differs between the two inputs")
+                return
             sizes = ours.roundoff * np.abs(ours.values) + DOUBLE * self.first.peak
             if (
                 clear := bare & (np.abs(ours.values - theirs.values) > ROUNDINGS_IN_A_CALL * sizes)
@@ -127,14 +132,17 @@ class PairJudge:
         moved = []
         for program in (self.first, self.second):
             centre = program.output.values
-            furthest = np.zeros(len(centre))
+            furthest, turned = np.zeros(len(centre)), np.zeros(len(centre), dtype=bool)
             for units in self._probes(program, columns, _FEWEST_PROBES if len(program.base) else 0):
                 output = program.outcome(units)
                 if output.layout != program.output.layout:
                     raise OffScriptError
                 np.maximum(furthest, np.abs(output.values - centre), out=furthest)
+                turned |= (output.values == centre) & (
+                    np.signbit(output.values) != np.signbit(centre)
+                )
             sizes = program.output.roundoff * np.abs(centre) + DOUBLE * program.peak
-            moved.append(furthest > ROUNDINGS_IN_A_CALL * sizes)
+            moved.append(turned | (furthest > ROUNDINGS_IN_A_CALL * sizes))
         return ~(moved[0] | moved[1]) if len(moved[0]) == len(moved[1]) else moved[0][:0]
 
     def _aligned(self, model: Layers) -> Iterator[Loss]:

@@ -2,10 +2,13 @@
 
 import dataclasses
 import math
+import re
 import sys
 from collections import deque
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
+from decimal import Decimal
 from enum import Enum
 from functools import cached_property
 from numbers import Real
@@ -15,11 +18,13 @@ import numpy as np
 
 from audit.loss.tolerances import DOUBLE
 from mechanisms.arrays import Array
+from mechanisms.draws.references import package_of
 from mechanisms.errors import InputError
 
 HUGE = 1e140
 """NaN and the infinities are held as three multiples of this, so that they can be compared."""
 _DEEPEST = 100
+_ADDRESS = re.compile(" at 0x[0-9a-fA-F]+")
 _ROUNDOFFS = {np.dtype(kind): float(np.finfo(kind).eps) / 2 for kind in (np.float32, np.float16)}
 
 
@@ -28,7 +33,8 @@ class Part(NamedTuple):
 
     Attributes:
         kind: "numbers", "list", "dict", "text" or "raises".
-        detail: A shape, a length, the keys in sorted order, a `repr`, or an exception's name.
+        detail: A shape, a length, the keys in sorted order, a `repr`, or an exception's name and
+            message.
     """
 
     kind: str
@@ -61,6 +67,14 @@ class Output:
         sizes, roundoffs = zip(*self.precisions, strict=True)
         return np.repeat(roundoffs, sizes)
 
+    def difference_from(self, other: "Output") -> str | None:
+        """In words, or None if the two are the same, bit for bit."""
+        if self.layout != other.layout:
+            return difference_in_layout(self, other)
+        if (unlike := self.values.view(np.int64) != other.values.view(np.int64)).any():
+            return f"{self.name_of(int(np.argmax(unlike)))} differs between the two inputs"
+        return None if self.order == other.order else "the order of a dictionary's keys differs"
+
     def leaves(self) -> Iterator[tuple[str, Part, slice]]:
         """The name of every part, and the place of its numbers."""
         names, first = ["output"], 0
@@ -79,8 +93,12 @@ class Output:
 
 
 def failure(error: BaseException) -> Output:
-    """An observer sees that there is no result, and the kind of error."""
-    return Output(np.zeros(0), (Part("raises", type(error).__name__),), error=error)
+    """An observer sees that there is no result, the kind of error, and what it says."""
+    try:
+        message = _ADDRESS.sub("", str(error))
+    except Exception:  # the user's own class may fail at that too
+        message = ""
+    return Output(np.zeros(0), (Part("raises", (type(error).__name__, message)),), error=error)
 
 
 def output_of(output: object) -> Output:
@@ -90,7 +108,14 @@ def output_of(output: object) -> Output:
         InputError: It holds something else.
     """
     reader = _Reader()
-    reader.read(output, 0)
+    try:
+        reader.read(output, 0)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"what the function returned cannot be read ({type(error).__name__}: {error})"
+        ) from error
     values = np.concatenate(reader.arrays or [np.zeros(0)], dtype=np.float64)
     if not abs(float(values @ values)) < HUGE**2:
         values = np.nan_to_num(values.clip(-HUGE, HUGE), nan=2 * HUGE)
@@ -132,6 +157,8 @@ class _Reader:
                 self._numbers(tensor.float().numpy(), 2.0**-8)
             else:
                 self._array(tensor.numpy(), depth)
+        elif torch and isinstance(value, torch.nn.Module):
+            self.read(value.state_dict(), depth + 1)
         elif isinstance(value, set | frozenset):
             self.layout.append(Part("text", repr(sorted(repr(_plain(item)) for item in value))))
         elif dataclasses.is_dataclass(value) and not isinstance(value, type):
@@ -139,13 +166,17 @@ class _Reader:
         elif hasattr(value, "to_numpy") and hasattr(value, "axes"):
             labels = [[str(label) for label in axis] for axis in value.axes]
             self.read({"labels": labels, "values": value.to_numpy()}, depth)
+        elif package_of(value) == "pandas" or isinstance(value, Decimal | date | timedelta):
+            self.read(value.tolist() if hasattr(value, "tolist") else str(value), depth + 1)
+        elif hasattr(value, "toarray"):
+            self._array(value.toarray(), depth)
         elif isinstance(value, complex) or (hasattr(value, "__array__") and not callable(value)):
             self._array(np.asarray(value), depth)
         else:
             raise InputError(
                 f"the function returned an object of type {type(value).__name__}, which cannot be "
-                "read. Return what the observer sees as numbers, arrays or tensors, in any nest of "
-                "lists, tuples and dictionaries"
+                "read. Return what the observer sees as numbers, arrays, tensors, tables or torch "
+                "modules, in any nest of lists, tuples, dictionaries and dataclasses"
             )
 
     def _array(self, array: Any, depth: int) -> None:
@@ -188,9 +219,12 @@ def _plain(key: Any) -> Any:
 
 def difference_in_layout(first: Output, second: Output) -> str:
     """In words, for two outputs whose layouts differ."""
+    if first.error and type(first.error) is type(second.error):
+        name = type(first.error).__name__
+        return f"the function raises {name} on both inputs, with a message that tells them apart"
     for output, which in ((first, "first"), (second, "second")):
-        if output.error:
-            return f"the function raises {output.layout[0].detail} on the {which} input alone"
+        if output.error is not None:
+            return f"the function raises {type(output.error).__name__} on the {which} input alone"
     both = zip(first.leaves(), second.layout, strict=False)
     name, part, other = next((name, a, b) for (name, a, _), b in both if a != b)
     if part.kind == other.kind == "numbers":

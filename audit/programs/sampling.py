@@ -1,95 +1,191 @@
-"""The outputs of many real calls on two inputs, as two tables for an attack."""
+"""The outputs of many real calls on two inputs, in batches, with no draw intercepted."""
 
-from collections.abc import Hashable
-from contextlib import suppress
-from dataclasses import dataclass
+import multiprocessing
+import os
+import random
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack, contextmanager
+from typing import Any, Self
 
+import loky
 import numpy as np
 
 from audit.programs.calling import BudgetSpentError
-from audit.programs.outputs import Output, Part
-from audit.programs.scripted import Scripted
+from audit.programs.columns import Columns
+from audit.programs.dealing import ScriptedDealer
+from audit.programs.generators import Generators
+from audit.programs.outputs import failure
+from audit.programs.state import is_plain, snapshot
+from audit.programs.watching import Watched
 from mechanisms.arrays import Array
 from mechanisms.randomness import derive_seed
 
-_PILOT, _MOST_COLUMNS, _MOST_MARKS = 20, 500, 12
+_PILOT, _MOST_IN_A_BATCH, _STEPS_IN_A_BATCH, _STEPS_WORTH_A_FORK = 20, 2000, 500_000, 2_000_000
+_FORKED: list["Sampler"] = []
+"""Where a worker finds the sampler that it was forked with."""
 
 
-@dataclass(frozen=True)
-class Samples:
-    """Each table is shaped (columns, trials, 1), and has a name for each column."""
+class Sampler:
+    """Each batch has a seed of its own, so the samples do not depend on the number of cores.
 
-    tables: list[Array]
-    names: list[str]
+    Both inputs get the same seeds. Each side's bound stands alone, so that costs nothing, and it
+    makes the difference of their means far less noisy. Use it inside the caller's session.
 
-
-def sample(first: Scripted, second: Scripted, trials: int, steps: float) -> Samples:
-    """Up to `trials` calls on each input, in turn, for as long as the steps and the budget last.
-
-    A pilot, which is not kept, chooses the values that differ most between the two.
+    Attributes:
+        columns: How an output becomes a row.
     """
-    caller, seed, programs = first.caller, derive_seed(first.seed, "samples"), (first, second)
-    caller.stage = "sampling its outputs"
-    pilot = [
-        [each.outcome(None, seed + 2 * count + side) for side, each in enumerate(programs)]
-        for count in caller.rounds(1, _PILOT, steps / 20)
-    ]
-    columns, rows = _Columns(pilot), []
-    with suppress(BudgetSpentError):
-        for count in caller.rounds(0, trials, steps / 2):
-            own = seed + 2 * (_PILOT + count)
-            rows.append([columns.row(p.outcome(None, own + n)) for n, p in enumerate(programs)])
-    table = np.array(rows).reshape(len(rows), 2, len(columns.names))
-    return Samples([table[:, side].T[:, :, None] for side in range(2)], columns.names)
 
-
-class _Columns:
-    """Values by their names, so that layouts may differ; and marks for the rest of a layout."""
-
-    def __init__(self, pilot: list[list[Output]]) -> None:
-        outputs = {output.layout: output for both in pilot for output in both}
-        self._sizes: dict[str, int] = {}
-        for output in outputs.values():
-            for name, _, at in output.leaves():
-                self._sizes[name] = max(self._sizes.get(name, 0), at.stop - at.start)
-        ends = np.cumsum(list(self._sizes.values()))
-        self._starts = dict(zip(self._sizes, ends - list(self._sizes.values()), strict=True))
-        self._places: dict[tuple[Part, ...], np.ndarray] = {}
-        self._chosen = np.arange(ends[-1])
-        if len(self._chosen) > _MOST_COLUMNS:
-            self._chosen = self._most_moved(pilot)
-            self._places.clear()
-        self._marks: dict[Hashable, int] = {}
-        self._varied = _MOST_MARKS * (len(outputs) > 1) or 1
-        leaves, names = np.searchsorted(ends, self._chosen, "right"), list(self._sizes)
-        self.names = [
-            f"value {place - self._starts[names[leaf]] + 1} of {names[leaf]}"
-            for leaf, place in zip(leaves, self._chosen, strict=True)
-        ] + ["the layout"] * (self._varied + 2)
-
-    def _most_moved(self, pilot: list[list[Output]]) -> np.ndarray:
-        sums, squares = np.zeros((2, 2, len(self._chosen)))
-        for both in pilot:
-            values = np.array([self._values(output) for output in both])
-            sums, squares = sums + values / len(pilot), squares + values**2 / len(pilot)
-        spread = np.sqrt(np.maximum(squares - sums**2, 0).sum(axis=0)) + 1e-140
-        order = np.argsort(-np.abs(sums[0] - sums[1]) / spread, kind="stable")
-        return np.union1d(order[: _MOST_COLUMNS // 2], np.arange(_MOST_COLUMNS // 2))
-
-    def _values(self, output: Output) -> Array:
-        """Zero where the view has no such value."""
-        if (places := self._places.get(output.layout)) is None:
-            every = np.full(sum(self._sizes.values()), -1)
-            for name, _, at in output.leaves():
-                own = np.arange(at.start, at.stop)[: self._sizes.get(name, 0)]
-                every[self._starts.get(name, 0) :][: len(own)] = own
-            self._places[output.layout] = places = every[self._chosen]
-        return (
-            np.where(places >= 0, output.values[places], 0) if len(output.values) else 0.0 * places
+    def __init__(self, inputs: tuple[Watched, Watched], seed: int, steps: float) -> None:
+        self._inputs, self._caller, self._seed = (
+            inputs,
+            inputs[0].caller,
+            derive_seed(seed, "samples"),
         )
+        self._steps, self._batches, self._exits = steps, 0, ExitStack()
+        self._pool: ProcessPoolExecutor | None = None
+        self._may_fork = True
 
-    def row(self, output: Output) -> Array:
-        marks = np.zeros(self._varied + 2)
-        kind = self._marks.setdefault((output.layout, *output.order), len(self._marks))
-        marks[min(kind, self._varied)], marks[-1] = 1, len(output.values)
-        return np.concatenate([self._values(output), marks])
+    def __enter__(self) -> Self:
+        self._caller.stage = "sampling its outputs"
+        with ExitStack() as exits:
+            self._generators = exits.enter_context(Generators(self._inputs))
+            pilot = [
+                [
+                    self._caller(each.copy(), ScriptedDealer(each, None, self._seed + n))
+                    for each in self._inputs
+                ]
+                for n in self._caller.rounds(1, _PILOT, self._steps / 20)
+            ]
+            self.columns, self._exits = Columns(pilot), exits.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._exits.close()
+
+    def batches(self, trials: int) -> Iterator[tuple[Array, Array]]:
+        """New rows for both inputs, up to so many for each.
+
+        Raises:
+            BudgetSpentError: The time has run out.
+        """
+        size = int(np.clip(_STEPS_IN_A_BATCH // self._caller.work, 1, _MOST_IN_A_BATCH))
+        size = 1 if self._caller.concurrency.forks else size  # each child inherits the generators
+        sizes = [min(size, trials - first) for first in range(0, trials, size)]
+        tasks = [(self._batches + number, count) for number, count in enumerate(sizes)]
+        self._batches += len(tasks)
+        if self._may_fork and 2 * trials * self._caller.work >= _STEPS_WORTH_A_FORK:
+            self._pool, self._may_fork = self._workers(), False
+        for tables in self._in_workers(tasks) if self._pool else map(self.batch, tasks):
+            self._caller.count(2 * len(tables[0]))
+            yield tables
+            self._caller.require_time()
+
+    def batch(self, task: tuple[int, int]) -> tuple[Array, Array]:
+        """The rows of both inputs, for a batch's number and size."""
+        seed, count = derive_seed(self._seed, task[0]), task[1]
+        first, second = (self._rows(watched, seed, count) for watched in self._inputs)
+        return first, second
+
+    def _rows(self, watched: Watched, seed: int, count: int) -> Array:
+        if self._caller.secret_seed:  # only interception gives it other draws than its seed's
+            dealers = (ScriptedDealer(watched, None, seed + number) for number in range(count))
+            outputs = (self._caller.call(watched.copy(), dealer) for dealer in dealers)
+            return np.array([self.columns.row(output) for output in outputs])
+        if count > 1 and is_plain(shared := watched.copy()):
+            before = snapshot(shared)
+            table = self._real_rows(lambda: shared, seed, count)
+            if snapshot(shared) == before:
+                return table
+        return self._real_rows(watched.copy, seed, count)
+
+    def _real_rows(self, argument: Any, seed: int, count: int) -> Array:
+        function, table = self._caller.function, self.columns.table(count)
+        write = self.columns.writer(table)
+        self._generators.reseed(seed)
+        with _seeded_entropy(seed):
+            for number in range(count):
+                try:
+                    returned = function(argument())
+                except MemoryError:
+                    raise
+                except (Exception, SystemExit, GeneratorExit) as error:
+                    table[number] = self.columns.row(failure(error))
+                else:
+                    write(number, returned)
+        return self.columns.finished(table)
+
+    def _workers(self) -> ProcessPoolExecutor | None:
+        """None unless a worker repeats a batch exactly, so that its seed is all that is random.
+
+        A generator that is out of reach would give every worker the same draws.
+        """
+        cores, caller = loky.cpu_count(), self._caller
+        alone = multiprocessing.current_process().daemon or caller.concurrency.forks
+        if cores < 2 or sys.platform != "linux" or alone:
+            return None
+        task = -1, max(1, min(_PILOT, _STEPS_IN_A_BATCH // caller.work))
+        ours = self.batch(task)
+        _FORKED[:] = [self]
+        pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), _start_worker)
+        self._exits.callback(_stop, pool)
+        try:
+            theirs = pool.submit(_batch_in_worker, task).result(caller.seconds_left / 4)
+        except (BrokenProcessPool, TimeoutError):
+            return None
+        return pool if np.array_equal(ours, theirs) else None
+
+    def _in_workers(self, tasks: list[tuple[int, int]]) -> Iterator[tuple[Array, Array]]:
+        assert self._pool is not None
+        done = 0
+        try:
+            for tables in self._pool.map(
+                _batch_in_worker, tasks, timeout=self._caller.seconds_left
+            ):
+                done += 1
+                yield tables
+        except TimeoutError:
+            self._caller.timed_out = True
+            raise BudgetSpentError from None
+        except BrokenProcessPool:
+            self._pool = None
+            yield from map(self.batch, tasks[done:])
+
+
+def _start_worker() -> None:
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(1)  # the parent's threads are not in the child
+
+
+def _batch_in_worker(task: tuple[int, int]) -> tuple[Array, Array]:
+    return _FORKED[0].batch(task)
+
+
+def _stop(pool: ProcessPoolExecutor) -> None:
+    workers = list(pool._processes.values())
+    pool.shutdown(wait=False, cancel_futures=True)
+    for worker in workers:
+        worker.kill()
+    _FORKED.clear()
+
+
+@contextmanager
+def _seeded_entropy(seed: int) -> Iterator[None]:
+    """New generators and `secrets` get seeded bytes, in this thread of this process alone."""
+    real, seeded = os.urandom, random.Random(seed)
+    bits, thread, process = seeded.getrandbits, threading.get_ident(), os.getpid()
+    before = vars(random)["_urandom"]
+
+    def urandom(size: int) -> bytes:
+        if threading.get_ident() != thread or os.getpid() != process:
+            return real(size)
+        return bits(8 * size).to_bytes(size)
+
+    vars(os)["urandom"] = vars(random)["_urandom"] = urandom
+    try:
+        yield
+    finally:
+        vars(os)["urandom"], vars(random)["_urandom"] = real, before

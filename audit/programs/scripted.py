@@ -1,17 +1,17 @@
 """The function on one input, as a function of its unit draws; and the controls that allow that."""
 
 import math
-from collections.abc import Callable, Hashable, Set
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from audit.loss.tolerances import DOUBLE, ROUNDINGS_IN_A_CALL
-from audit.programs.calling import Caller, copier
-from audit.programs.dealing import Dealer, ScriptedDealer
+from audit.programs.calling import Caller
+from audit.programs.dealing import ScriptedDealer
 from audit.programs.outputs import HUGE, Output
 from audit.programs.state import changed, snapshot
+from audit.programs.watching import Watched, watch
 from mechanisms.arrays import Array, Mask
 from mechanisms.draws.laws import LAWS
 from mechanisms.errors import InputError
@@ -31,24 +31,36 @@ class Scripted:
     """Its draws that are not noise follow `seed`.
 
     Attributes:
-        copy: Makes a copy of its input.
         base, output, script: The unit draws around which it is measured, which are zero unless that
             breaks the function; and the outcome and the draws of that call.
-        peak: About the largest value that its samplers draw.
-        seeded_once: A line whose generator has a constant seed, set outside the function.
         repeats: Whether the same draws give the same outcome.
     """
 
-    caller: Caller
-    copy: Callable[[], object]
-    public: Set[Hashable]
+    watched: Watched
     seed: int
     base: Array
     output: Output
     script: ScriptedDealer
-    peak: float
-    seeded_once: str | None = None
     repeats: bool = True
+
+    @property
+    def caller(self) -> Caller:
+        """That of the audit."""
+        return self.watched.caller
+
+    @property
+    def peak(self) -> float:
+        """About the largest value that its samplers draw."""
+        return self.watched.seen.peak
+
+    @property
+    def tossed(self) -> str | None:
+        """Where the user's code took a small choice from the operating system's bytes."""
+        return self.script.streams.tossed or self.watched.seen.streams.tossed
+
+    def copy(self) -> object:
+        """A copy of its input."""
+        return self.watched.copy()
 
     @cached_property
     def by_law(self) -> dict[str, Mask]:
@@ -98,7 +110,7 @@ class Scripted:
     def outcome(self, units: Array | None, seed: int | None = None, extreme: int = 0) -> Output:
         """One call. Without `units`, its noise comes from the real samplers, under `seed`."""
         seed = self.seed if seed is None else seed
-        dealer = ScriptedDealer(self.public, units, seed, extreme=extreme)
+        dealer = ScriptedDealer(self.watched, units, seed, extreme=extreme)
         return self.caller(self.copy(), dealer)
 
     def at(self, units: Array) -> Array:
@@ -109,7 +121,7 @@ class Scripted:
         """
         if units is self.base:
             return self.output.values
-        dealer = ScriptedDealer(self.public, units, self.seed)
+        dealer = ScriptedDealer(self.watched, units, self.seed)
         output = self.caller(self.copy(), dealer)
         if output.layout != self.output.layout or dealer.noise != self.script.noise:
             raise OffScriptError
@@ -123,7 +135,7 @@ class Scripted:
         return bool((np.abs(one.values - other.values) <= ROUNDINGS_IN_A_CALL * sizes).all())
 
     def _at_control(self) -> Output:
-        dealer = ScriptedDealer(self.public, np.resize(_CONTROL, len(self.base)), self.seed)
+        dealer = ScriptedDealer(self.watched, np.resize(_CONTROL, len(self.base)), self.seed)
         return self.caller(self.copy(), dealer, beyond_budget=True)
 
     @cached_property
@@ -145,7 +157,7 @@ class Scripted:
             return True
         before = snapshot(self.caller.function)
         agrees()
-        if not self.script.tossed and (name := changed(before, snapshot(self.caller.function))):
+        if not self.tossed and (name := changed(before, snapshot(self.caller.function))):
             raise _keeps_state(f"it changes `{name}`, and repeats no output for the same noise")
         return False
 
@@ -157,49 +169,30 @@ def _keeps_state(evidence: str) -> InputError:
     )
 
 
-def scripted(caller: Caller, argument: object, seed: int) -> Scripted:
-    """Watch one real call, and then script another.
-
-    A generator that is in the same state in both calls has been seeded with a constant.
+def scripted(watched: Watched, seed: int) -> Scripted:
+    """Script one call, and run its controls.
 
     Raises:
-        InputError: The function changes its input, keeps state, or returns something unreadable.
+        InputError: The function keeps state.
     """
-    copy = copier(argument)
-    real, first = _watched(caller, copy())
-    if caller.loaded_torch():
-        real, first = _watched(caller, copy())
+    caller, first = watched.caller, watched.seen
     seed, tried = derive_seed(seed, "draws"), []
     for size in (0.0, 1e-3, 1.0):
         units = size * stream(seed, "base").standard_normal(first.size) if size else None
         base = np.zeros(first.size) if units is None else units
-        script = ScriptedDealer(first.states, base, seed, noting=True)
-        tried.append((base, caller(copy(), script, beyond_budget=True), script))
-        if not script.size or not _breaks(tried[-1][1], real):
+        script = ScriptedDealer(watched, base, seed, noting=True)
+        tried.append((base, caller(watched.copy(), script, beyond_budget=True), script))
+        if not script.size or not _breaks(tried[-1][1], watched.output):
             break
     base, output, script = tried[-1]
-    stopped = first.size and not (script.size or script.constant or script.others or first.tossed)
-    if stopped and not _watched(caller, copy())[1].size:
+    watched.constant |= script.streams.constant
+    others = script.size or watched.constant or script.others or first.streams.tossed
+    if first.size and not others and not watch(caller, watched.copy)[1].size:
         raise _keeps_state("it draws noise in its first call, and none in later ones")
-    script.tossed = script.tossed or first.tossed
     base = np.pad(base, (0, max(script.size - len(base), 0)))[: script.size]
-    public = frozenset(script.constant)
-    made = Scripted(caller, copy, public, seed, base, output, script, first.peak)
-    made.seeded_once = None if any(script.constant.values()) else first.seeded_once
-    made.repeats = made.repeats_again() and not script.tossed
+    made = Scripted(watched, seed, base, output, script)
+    made.repeats = made.repeats_again() and not made.tossed
     return made
-
-
-def _watched(caller: Caller, own: object) -> tuple[Output, Dealer]:
-    dealer, before = Dealer(), snapshot(own, "input")
-    output = caller(own, dealer, beyond_budget=True)
-    if name := changed(before, snapshot(own, "input")):
-        raise InputError(
-            f"the function changes its input, at `{name}`. Your own data is untouched, since it "
-            "was given a copy. Copy the input at the top of the function, and return all that the "
-            "observer sees"
-        )
-    return output, dealer
 
 
 def _breaks(output: Output, real: Output) -> bool:

@@ -17,6 +17,7 @@ from scipy import sparse
 from audit.loss.tolerances import ROUNDINGS_IN_A_CALL
 from audit.programs.alignment import Aligner, UnalignedError
 from audit.programs.calling import BudgetSpentError
+from audit.programs.cut.meter import Meter
 from audit.programs.dealing import ScriptedDealer
 from audit.programs.inputs import Movable
 from audit.programs.layers import Layers
@@ -32,6 +33,7 @@ from reports.wording import number
 _ORDERS = {"l1": 1.0, "l2": 2.0, "linf": math.inf}
 _SHARE_OF_BUDGET, _MOST_ENTRIES, _FEW_NUMBERS = 0.6, 20_000_000, 500
 _RANDOM, _STARTS, _STEPS, _MOST_ODD, _SAMPLES = 24, 12, 60, 3, 20
+_UNMEASURED = "it could rank them only by the means of a few calls"
 
 
 class Found(NamedTuple):
@@ -44,7 +46,9 @@ class Found(NamedTuple):
 
 @dataclass(eq=False)
 class PairSearch:
-    """Without a `model` of the first input, changes are ranked by the means of some real calls.
+    """Changes are ranked by their shifts, from a `model` of the first input or else from a `meter`.
+
+    Without either they are ranked by the means of some real calls, which cannot pass a claim.
 
     Attributes:
         power: 1 if the loss is the sum of the shifts, as a pure ε is, and otherwise 2.
@@ -52,6 +56,7 @@ class PairSearch:
 
     first: Scripted
     model: Layers | None
+    meter: Meter | None
     bound: float
     norm: Norm
     power: int
@@ -81,6 +86,8 @@ class PairSearch:
             self._climb()
         changes = [*self._odd, self._best[1] if self._best else self._fitted(self._axis(0))]
         doubt = Doubt(cause="partial-search", detail=f"the input has {self._input.size:,} numbers")
+        if not (self.model or self.meter):
+            doubt, complete = Doubt(cause="partial-search", detail=_UNMEASURED), False
         inputs = [(self._input.moved(change), self._described(change)) for change in changes]
         return Found(inputs, self._tried, [] if complete else [doubt])
 
@@ -115,8 +122,12 @@ class PairSearch:
         if self.first.caller.spent > _SHARE_OF_BUDGET:
             raise BudgetSpentError
         self._tried += 1
-        second = replace(self.first, copy=lambda: self._input.moved(change))
-        shifts = self._shifts(second, self.model) if self.model else self._gap(second)
+        watched = replace(self.first.watched, copy=lambda: self._input.moved(change))
+        second = replace(self.first, watched=watched)
+        if self.model:
+            shifts = self._shifts(second, self.model)
+        else:
+            shifts = self.meter(watched) if self.meter else self._gap(second)
         if shifts is None:
             if len(self._odd) < _MOST_ODD:
                 self._odd.append(change)
@@ -128,7 +139,7 @@ class PairSearch:
         return float(np.linalg.norm(shifts, self.power))
 
     def _shifts(self, second: Scripted, model: Layers) -> Array | None:
-        first, script = self.first, ScriptedDealer(second.public, second.base, second.seed)
+        first, script = self.first, ScriptedDealer(second.watched, second.base, second.seed)
         second.output = output = first.caller(second.copy(), script)
         if output.layout != first.output.layout or script.noise != first.script.noise:
             return None

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mechanisms.draws.references import SCALARS, package_of, references
+from mechanisms.draws.references import MOST_ITEMS, SCALARS, package_of, references
 
 
 def snapshot(root: object, name: str = "") -> list[tuple[str, Hashable]]:
@@ -21,6 +21,33 @@ def changed(before: list[tuple[str, Hashable]], after: list[tuple[str, Hashable]
     """The name of the first value that differs."""
     pairs = itertools.zip_longest(before, after)
     return next(((old or new)[0] for old, new in pairs if old != new), None)
+
+
+def overwritten(
+    before: list[tuple[str, Hashable]], after: list[tuple[str, Hashable]], root: str
+) -> str | None:
+    """The name of a value of the root's own that has changed or is gone.
+
+    New keys and attributes do not count, since merely reading a cache can add them. Nor do the
+    globals of a function that the root holds.
+    """
+    now = set(after)
+    own = (each for each in before if f"{each[0]}.".startswith((f"{root}.", f"{root}[")))
+    return next((each[0] for each in own if each not in now), None)
+
+
+def is_plain(root: object) -> bool:
+    """Whether it is data alone, all of which a snapshot covers."""
+    kinds = (*SCALARS, np.ndarray, list, tuple, dict)
+    values = [held.value for held in references(root)]
+    long = any(
+        isinstance(value, list | tuple | dict) and len(value) > MOST_ITEMS for value in values
+    )
+    return not long and all(
+        isinstance(v, kinds) or type(v).__name__ == "Tensor"
+        for v in values
+        if not isinstance(v, type)
+    )
 
 
 def _digest(value: Any) -> Hashable:
@@ -37,4 +64,4 @@ def _digest(value: Any) -> Hashable:
         return repr(value)
     if isinstance(value, list | tuple | deque | set):
         return len(value), repr([item for item in value if isinstance(item, SCALARS)])
-    return len(value) if isinstance(value, dict) else id(type(value))
+    return id(type(value))

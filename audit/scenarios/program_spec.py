@@ -9,6 +9,8 @@ from audit.scenarios.fields import Strict, explain
 from mechanisms.errors import InputError
 
 Norm: TypeAlias = Literal["l1", "l2", "linf"]
+USUAL_CALLS = 100_000
+"""For replay and the cut, unless `calls` is set. The attack on samples then has its own."""
 
 
 class ProgramSpec(Strict):
@@ -22,7 +24,8 @@ class ProgramSpec(Strict):
     norm: Norm = "l2"
     floating_point: bool = False
     trials: int | None = Field(default=None, ge=80, le=10_000_000)
-    calls: int = Field(default=100_000, ge=50)
+    secret_seed: bool = False
+    calls: int | None = Field(default=None, ge=50)
     seconds: float = Field(default=300.0, gt=0)
     seed: int = Field(default=0, ge=0, lt=2**63)
     confidence: float = Field(default=0.95, ge=0.5, lt=1)

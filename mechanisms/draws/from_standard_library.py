@@ -1,4 +1,4 @@
-"""The samplers of `random`, and the operating system's, which can only be watched."""
+"""The samplers of `random` and `secrets`, and the operating system's random bytes."""
 
 import os
 import random
@@ -11,14 +11,18 @@ from mechanisms.draws.patching import routed
 from mechanisms.draws.site import Site, Units
 from mechanisms.noise import Parameters
 
-_LAWS = {"gauss": Gaussian, "normalvariate": Gaussian, "random": Uniform, "getrandbits": None}
+_LAWS = {"gauss": Gaussian, "normalvariate": Gaussian, "random": Uniform}
+_OTHERS = ("getrandbits", "shuffle", "sample")
 """Every other method of `random.Random` draws through one of these."""
 _URANDOM, _SYSTEM_RANDOM = os.urandom, random.SystemRandom.random
 
 
 class _RandomSite(Site):
     def draw(self) -> Any:
-        return _ORIGINALS[self.sampler](self.stream, *self.args, **self.kwargs)
+        if self.stream is None and self.sampler == "random":
+            return _SYSTEM_RANDOM(random.SystemRandom())
+        stream = self.stream or random.SystemRandom()
+        return _ORIGINALS[self.sampler](stream, *self.args, **self.kwargs)
 
     @property
     def state(self) -> Hashable:
@@ -36,25 +40,21 @@ class _RandomSite(Site):
         return self.parameters.loc + float(units(())) * self.parameters.scale
 
 
-class _SystemSite(Site):
+class _Bytes(Site):
     def draw(self) -> Any:
-        return _URANDOM(*self.args) if self.sampler == "urandom" else _SYSTEM_RANDOM(*self.args)
+        return _URANDOM(*self.args)
 
 
 def _normal(mu: Any = 0.0, sigma: Any = 1.0) -> Parameters:
     return Parameters(mu, sigma)
 
 
-def _of_method(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Site | None:
-    if isinstance(args[0], random.SystemRandom):  # what it asks of the system is the site
-        return None
-    return _RandomSite(name, _LAWS[name], args[0], args[1:], kwargs)
+def _of_method(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Site:
+    stream = None if isinstance(args[0], random.SystemRandom) else args[0]
+    return _RandomSite(name, _LAWS.get(name), stream, args[1:], kwargs)
 
 
-def _of_system(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Site:
-    return _SystemSite(name, None, None, args, kwargs)
-
-
-SAMPLERS = [routed(random.Random, name, _of_method) for name in _LAWS]
+SAMPLERS = [routed(random.Random, name, _of_method) for name in (*_LAWS, *_OTHERS)]
 _ORIGINALS = {sampler.name: sampler.original for sampler in SAMPLERS}
-SAMPLERS += [routed(os, "urandom", _of_system), routed(random.SystemRandom, "random", _of_system)]
+SAMPLERS.append(routed(random.SystemRandom, "random", _of_method))
+SAMPLERS.append(routed(os, "urandom", lambda name, *call: _Bytes(name, None, None, *call)))

@@ -1,5 +1,6 @@
 """The samplers of torch. This module is loaded only once the user's code has loaded torch."""
 
+import inspect
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -26,7 +27,10 @@ _LAWS: dict[str, tuple[type[Law], Callable[..., Parameters]]] = {
     "uniform_": (Uniform, _uniform),
 }
 _OTHERS = ["randint", "randint_like", "randperm", "bernoulli", "multinomial"]
-_OTHERS += ["random_", "bernoulli_", "exponential_"]
+_OTHERS += ["poisson", "binomial", "_standard_gamma", "_sample_dirichlet"]
+_OTHERS += ["random_", "bernoulli_", "exponential_", "geometric_", "cauchy_", "log_normal_"]
+_DROPOUTS = ["dropout", "dropout1d", "dropout2d", "dropout3d"]
+_DROPOUTS += ["alpha_dropout", "feature_alpha_dropout"]
 
 
 class _TorchSite(Site):
@@ -53,6 +57,9 @@ class _TorchSite(Site):
     def seeded(self) -> Callable[[Any], Any]:
         return _generator
 
+    def advance(self) -> None:
+        _ORIGINALS["rand"](1, generator=self.stream, device=self.stream.device)
+
     @property
     def parameters(self) -> Parameters:
         return _LAWS[self.sampler][1](*self.args, **self.kwargs)
@@ -76,6 +83,13 @@ def _site(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Site:
     return _TorchSite(name, law, kwargs.get("generator") or torch.default_generator, args, kwargs)
 
 
+def _dropout(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Site | None:
+    """Its arguments are put in order: the input, the rate, True, and whether it works in place."""
+    given = inspect.signature(_ORIGINALS[name]).bind(*args, **kwargs)
+    given.apply_defaults()
+    return _site(name, given.args, {}) if given.args[1] and given.args[2] else None
+
+
 def _holder(name: str) -> object:
     if name == "rsample":
         return torch.distributions.Laplace
@@ -83,4 +97,5 @@ def _holder(name: str) -> object:
 
 
 SAMPLERS = [routed(_holder(name), name, _site) for name in (*_LAWS, *_OTHERS)]
+SAMPLERS += [routed(torch.nn.functional, name, _dropout) for name in _DROPOUTS]
 _ORIGINALS = {sampler.name: sampler.original for sampler in SAMPLERS}

@@ -50,13 +50,14 @@ def at_extreme(side: int, samplers: Container[str]) -> Handler:
             return rest(site)
         if site.law:
             return site.at(lambda shape: np.full(shape, side * Uniform.furthest))
-        return np.zeros_like(rest(site)) + _integer_ends(*site.args, **site.kwargs)[side > 0]
+        return np.zeros_like(rest(site)) + integer_ends(*site.args, **site.kwargs)[side > 0]
 
     return handle
 
 
-def _integer_ends(
+def integer_ends(
     low: Any, high: Any = None, size: Any = None, dtype: Any = None, endpoint: bool = False
 ) -> tuple[Any, Any]:
+    """The least and the greatest value of NumPy's `integers`, given its arguments."""
     low, high = (0, low) if high is None else (low, high)
     return low, np.subtract(high, not endpoint)

@@ -18,7 +18,7 @@ from numpy.random import Generator, RandomState, default_rng
 SCALARS = (bool, int, float, complex, str, bytes, np.generic, type(None))
 _INSTALLED = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), "<frozen")
 _OURS = ("attacks", "audit", "mechanisms", "reports")
-_MOST_REFERENCES, _MOST_ITEMS = 20_000, 256
+_MOST_REFERENCES, MOST_ITEMS = 20_000, 256
 _FUNCTIONS = {id(default_rng), id(os.urandom)}
 _barren: set[str] = set()
 _bound_in: dict[str, list[str]] = {}
@@ -80,6 +80,11 @@ def is_installed(file: str) -> bool:
     return file.startswith(_INSTALLED) or "site-packages" in file
 
 
+def is_third_party(file: str) -> bool:
+    """Whether this is a library's file, and not one of Python's own."""
+    return file.startswith(_INSTALLED[1:3]) or "site-packages" in file
+
+
 def _parts(name: str, value: Any) -> Iterator[Reference]:
     if isinstance(value, FunctionType):
         yield from _variables(value)
@@ -90,10 +95,10 @@ def _parts(name: str, value: Any) -> Iterator[Reference]:
     elif isinstance(value, partial):
         yield from (Reference(name, part) for part in (value.func, value.args, value.keywords))
     elif isinstance(value, dict):
-        for key, item in itertools.islice(value.items(), _MOST_ITEMS):
+        for key, item in itertools.islice(value.items(), MOST_ITEMS):
             yield Reference(f"{name}[{key!r}]", item, partial(value.__setitem__, key))
     elif isinstance(value, list | tuple | deque):
-        for place, item in enumerate(itertools.islice(value, _MOST_ITEMS)):
+        for place, item in enumerate(itertools.islice(value, MOST_ITEMS)):
             assign = None if isinstance(value, tuple) else partial(value.__setitem__, place)
             yield Reference(f"{name}[{place}]", item, assign)
     elif isinstance(value, type):

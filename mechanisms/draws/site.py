@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import PurePath
+from types import FrameType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +16,12 @@ from mechanisms.noise import Law, Parameters
 
 Units: TypeAlias = Callable[[tuple[int, ...]], Any]
 """Gives the unit draws ξ in a shape."""
-_PASSING_ON = ("audit.", "mechanisms.draws.", "numpy.", "scipy.", "random.", "secrets.")
+Place: TypeAlias = tuple[str, int]
+"""A file and a line."""
+_PASSING_ON = (
+    *("audit.", "mechanisms.draws.", "numpy.", "scipy.", "pandas.", "random.", "secrets."),
+    *("torch._tensor.", "torch.overrides.", "torch.distributions.", "multiprocessing."),
+)
 
 
 @dataclass
@@ -50,6 +56,10 @@ class Site:
         """Makes another stream that it could come from, given a seed."""
         raise NotImplementedError
 
+    def advance(self) -> None:
+        """Move its stream on by one step, as if it had drawn."""
+        self.stream.random()
+
     @cached_property
     def parameters(self) -> Parameters:
         """Those of its law."""
@@ -70,20 +80,29 @@ class Site:
         return loc + scale * units(self.shape)
 
     @property
-    def caller(self) -> tuple[str, int]:
+    def caller(self) -> Place:
         """The file and line that asked for it. This holds only while it is being handled."""
         frame = sys._getframe(1)
         while frame.f_back and frame.f_code is not sample.__code__:
             frame = frame.f_back
-        while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith(_PASSING_ON):
-            frame = frame.f_back
-        return frame.f_code.co_filename, frame.f_lineno
+        return place_of(frame)
 
     @property
     def line(self) -> str:
         """`caller` in words."""
-        file, number = self.caller
-        return f"line {number} of {PurePath(file).name}"
+        return in_words(self.caller)
+
+
+def place_of(frame: FrameType) -> Place:
+    """That of the first frame, from this one outwards, which does more than pass a call on."""
+    while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith(_PASSING_ON):
+        frame = frame.f_back
+    return frame.f_code.co_filename, frame.f_lineno
+
+
+def in_words(place: Place) -> str:
+    """Without the file's folder."""
+    return f"line {place[1]} of {PurePath(place[0]).name}"
 
 
 Rest: TypeAlias = Callable[[Site], Any]

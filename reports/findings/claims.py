@@ -2,12 +2,12 @@
 
 from reports.findings.doubts import SAMPLING, remedy, why
 from reports.findings.levels import Found, said
+from reports.findings.programs import SYMBOLS, at_noise, caught, symbol_of
 from reports.findings.proofs import ASSUMED, holds_for, why_unproved
 from reports.findings.terms import change_in_words
 from reports.results import Epsilon, LowBits, Report, Result, Sensitivity
 from reports.wording import against, at_most, listed, number, percent, with_article
 
-SYMBOLS = {"mu": "μ", "rho": "ρ"}
 _SAMPLING_MISSES = (
     "That is weak evidence. Sampling misses a loss that is spread over many messages or that lies "
     "in rare runs, and any loss between other problems than these two, so the true ε can be many "
@@ -38,6 +38,8 @@ def _at(check: Epsilon) -> str:
 
 def _replayed(check: Epsilon) -> str:
     details, own = check.replay_details, check.currency or check
+    if own.replay is None and own.at_noise is not None:
+        return ""
     if own.replay is None:
         return f"Replay cannot judge: {details.explanation}."
     if own.replay == float("inf"):
@@ -60,16 +62,30 @@ def _replayed(check: Epsilon) -> str:
 def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> Found:
     """The verdict. A row that claims nothing and is `ranked` has its replay in the ranking."""
     details, attack = check.replay_details, check.attack_details
-    replay, claimed = _replayed(check), f"The claimed {claim_in_words(check)}"
+    replay, claimed = (
+        (_replayed(check) + at_noise(check)).strip(),
+        f"The claimed {claim_in_words(check)}",
+    )
     attacked, whom = "", observed_by(report, check)
-    if attack and not check.attack:
+    on_its_curve = check.currency and check.currency.attack
+    if attack and not (check.attack or on_its_curve):
         attacked = f" An attack on {attack.trials:,} trials found no loss."
+    elif attack and on_its_curve:
+        attacked = (
+            f" An attack shows {symbol_of(check)} ≥ {number(on_its_curve)} with "
+            f"{percent(attack.confidence)} confidence, on {attack.trials:,} trials."
+        )
     elif attack:
         attacked = (
             f" An attack shows ε ≥ {number(check.attack)} with {percent(attack.confidence)} "
             f"confidence, from a sample that could show at most {number(attack.most, 2)}."
         )
-    if check.estimate and not any(doubt.cause == "estimate" for doubt in check.doubts):
+    attacked += caught(check)
+    if (
+        check.estimate
+        and check.at_noise is None
+        and not any(doubt.cause == "estimate" for doubt in check.doubts)
+    ):
         attacked += f" The estimate that assumes Gaussian DP is {number(check.estimate)}."
     own = check.currency or check
     upper = (
@@ -85,7 +101,9 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
     elif check.verdict == "undecided":
         reasons = " ".join(map(why, check.doubts))
         remedies = " ".join(dict.fromkeys(map(remedy, check.doubts)))
-        found = (f" {SAMPLING}" if attack else "") if check.replay is None else f" {replay}"
+        found = f" {SAMPLING}" if attack else ""
+        if check.replay is not None or check.at_noise is not None:
+            found = f" {replay}".rstrip()
         found = "" if report.source == "log" else found
         claim = f"{claimed} is undecided {whom}."
         yield "undecided", f"{claim} {reasons}{found}{upper}{attacked} {remedies}"
@@ -99,7 +117,7 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
         if report.source == "log":
             yield "warning", f"{text} {_SAMPLING_MISSES}"
         else:
-            weak = report.lacks_proof or check.replay is None
+            weak = report.lacks_proof or (check.replay is None and check.at_noise is None)
             yield "warning" if weak and not check.proved else "note", text
     elif check.refuted_by == ["floating-point"]:
         yield "refuted", f"{claimed} is false {whom}, for floating-point numbers. {replay}"
@@ -128,8 +146,12 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
     if check.floating_point:
         yield "warning", _of_low_bits(check.floating_point, "floating-point" in check.refuted_by)
     if check.pairs:
-        figures = [f"{against(each.replay, check.claimed)} on {each.pair}" for each in check.pairs]
-        yield "note", f"Replay finds {listed(figures)}."
+        cut = check.at_noise is not None and any(each.replay is None for each in check.pairs)
+        figures = [
+            f"{against(each.at_noise if cut else each.replay, check.claimed)} on {each.pair}"
+            for each in check.pairs
+        ]
+        yield "note", f"{'The cut at the noise' if cut else 'Replay'} finds {listed(figures)}."
     for other in check.stands_under:
         yield (
             "warning",

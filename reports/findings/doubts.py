@@ -14,8 +14,8 @@ _SENTENCES: dict[str, tuple[str, str]] = {
         "program, take it from a generator with a constant seed.",
     ),
     "unseeded": (
-        "It draws randomness that replay cannot choose or repeat, as from secrets, a compiled "
-        "library or another thread: {detail}.",
+        "It may draw randomness that the audit cannot choose or repeat, as a compiled library or "
+        "another process does: {detail}.",
         "Draw from run.rng; in a program, from NumPy, random or torch.",
     ),
     "not-affine": (
@@ -218,6 +218,38 @@ _SENTENCES: dict[str, tuple[str, str]] = {
     "jump": (
         "A traced run shows a jump that the claim does not pay for: {detail}.",
         "Take that step on noisy values alone, or calibrate the noise to the size of the jump.",
+    ),
+    "at-noise": (
+        "An observer of every noisy value would learn {detail}. The output may show less, so that "
+        "figure cannot refute the claim.",
+        "Add noise or raise the claim to cover that figure. If the noisy values are sent, return "
+        "them too.",
+    ),
+    "bypass": (
+        "The input has a way past the noise: with all noisy values held equal, {detail}.",
+        "Compute what is returned from the noisy values alone.",
+    ),
+    "raw-noise": (
+        "It uses noise before adding it: {detail}. That may matter only in rare runs.",
+        "Add the noise as it is drawn, and round or clip the sum. If the draw is public, take it "
+        "from a generator with a constant seed.",
+    ),
+    "lost-noise": (
+        "The noise from {detail} could not be followed to where it is added.",
+        "Add it straight to the value that it hides, without converting it first.",
+    ),
+    "unequal-sites": (
+        "With all earlier noisy values held equal, the two inputs get different noise at {detail}.",
+        "Make the size and the number of the draws independent of the input.",
+    ),
+    "shared-stream": (
+        "The generator at {detail} is in a state that an earlier draw has used in another way, so "
+        "the two draws depend on each other.",
+        "Give each generator a seed of its own, as SeedSequence.spawn does.",
+    ),
+    "many-values": (
+        "One run has too many noisy values to be compared with another.",
+        "Audit fewer steps, or a smaller model.",
     ),
     "contradiction": (
         "A lower bound lies above the upper bound ({detail}). That is a fault in privaudit, unless "

@@ -51,6 +51,13 @@ DoubtCause: TypeAlias = Literal[
     "no-bound",
     "jump",
     "contradiction",
+    "at-noise",
+    "bypass",
+    "raw-noise",
+    "lost-noise",
+    "unequal-sites",
+    "shared-stream",
+    "many-values",
 ]
 FormerCause: TypeAlias = Literal[
     "few-pairs",
@@ -169,6 +176,8 @@ class Distinguishing(Record):
         trials: On each side, apart from those that chose the pair, score and threshold.
         most: The bound that a perfect attack would give on this many trials.
         roc: False positive rate (x) against true positive rate (y).
+        caught: If it refuted nothing, the least true loss that it would probably have caught, in
+            the claim's currency, for one shifted value and the best score.
     """
 
     pair: str
@@ -180,6 +189,7 @@ class Distinguishing(Record):
     true_positives: int
     false_positives: int
     roc: Series
+    caught: Number | None = None
 
 
 class LowBits(Record):
@@ -199,10 +209,44 @@ class LowBits(Record):
 
 
 class PairFigure(Record):
-    """The replayed ε of one pair of a program's inputs."""
+    """The ε of one pair of a program's inputs."""
 
     pair: str
     replay: Number | None
+    at_noise: Number | None = None
+
+
+class NoiseSite(Record):
+    """A line of a program at which noise is added.
+
+    Attributes:
+        calls, values: How many calls for noise end there in one run, and their values in all.
+        shift, scale: Those of its worst call. The shift is in L2 if Gaussian, and else in L1.
+        cost: Shift over scale, for all its calls together.
+    """
+
+    file: str
+    line: int
+    law: str
+    calls: int
+    values: int
+    shift: Number
+    scale: Number
+    cost: Number
+
+
+class Cut(Record):
+    """How a program's loss at the noise came about.
+
+    Attributes:
+        sites: Those of the worst of the `traces` that were tried.
+        sampling, credited: How the code picks records, and whether that lowers the figure.
+    """
+
+    traces: int
+    sites: list[NoiseSite]
+    sampling: str | None = None
+    credited: bool = False
 
 
 class ObservedLoss(Record):
@@ -221,12 +265,14 @@ class ObservedLoss(Record):
 
 
 class Currency(Record):
-    """A claim of Gaussian DP (mu) or of zCDP (rho), between its two bounds."""
+    """A claim of Gaussian DP (mu) or of zCDP (rho), with the figures that `Epsilon` has."""
 
     name: Literal["mu", "rho"]
     claimed: Number
     replay: Number | None
     upper: Number | None = None
+    attack: Number | None = None
+    at_noise: Number | None = None
 
 
 class Terms(Record):
@@ -306,6 +352,8 @@ class Epsilon(Record):
     Attributes:
         upper, proof: A bound that holds for every pair and every trace, and how it came about.
         proved, unproved: Whether that is within the claim, but for rounding; and else why not.
+        at_noise, cut: A program's loss for an observer of every noisy value, and how it came about.
+            It bounds the loss of the output on the traces that were tried.
         outgrows: Whether the loss is still growing, under a claim that is for a run of any length.
         observer: The adversary that the figures are about. Of several, it is the worst.
         target: The one agent whose cost was changed, if not any outside the coalition.
@@ -328,6 +376,8 @@ class Epsilon(Record):
     proved: bool = False
     unproved: str | None = None
     proof: Proof | None = None
+    at_noise: Number | None = None
+    cut: Cut | None = None
     outgrows: bool = False
     dp_delta: float = 0.0
     observer: str = "eavesdropper"

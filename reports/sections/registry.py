@@ -14,6 +14,7 @@ SECTIONS: tuple[Section, ...] = (
     claims.COMPARISON,
     claims.CLAIMS,
     claims.PROOFS,
+    claims.SITES,
     observers.OBSERVERS,
     observers.MAP,
     observers.COALITIONS,

@@ -1,6 +1,7 @@
 """The table of claims and verdicts."""
 
-from reports.findings.claims import SYMBOLS, observed_by
+from reports.findings.claims import observed_by
+from reports.findings.programs import SYMBOLS
 from reports.findings.proofs import verdict_name
 from reports.results import Report, Result
 from reports.tables.content import Cell, Table, plain
@@ -38,7 +39,7 @@ def _epsilon_cells(report: Report, result: Result) -> list[Cell]:
         return [Cell("–")] * 4 + [plain("verdict", "diverged")]
     at = [f"dp_delta = {number(check.dp_delta)}"] if check.dp_delta else []
     most = [f"of at most {number(d.most, 2)}"] if (d := check.attack_details) else []
-    if check.estimate:
+    if check.estimate and check.at_noise is None:
         most.append(f"estimate {number(check.estimate)}")
     most += [f"last bits {number(low.bound)}"] if (low := check.floating_point) else []
     growing = ["still growing"] if check.replay_details.still_growing and check.replay else []
@@ -51,7 +52,13 @@ def _epsilon_cells(report: Report, result: Result) -> list[Cell]:
         Cell(claimed, at, {"claimed_epsilon": check.claimed, "dp_delta": check.dp_delta}),
         Cell(against(check.replay, check.claimed), growing, {"replay": check.replay}),
         Cell(number(check.attack), most, {"attack": check.attack}),
-        Cell(at_most(check.upper), values={"upper": check.upper}),
+        Cell(at_most(check.upper), values={"upper": check.upper})
+        if check.at_noise is None
+        else Cell(
+            against(check.at_noise, check.claimed),
+            ["at the noise, on the traces tried"],
+            {"upper": None, "at_noise": check.at_noise},
+        ),
         Cell(
             verdict_name(check.verdict, check.proved),
             [observed_by(report, check)] if check.claimed is not None else [],

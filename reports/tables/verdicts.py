@@ -1,7 +1,8 @@
 """One verdict for each claim: what was claimed and measured, against whom, and what to do next."""
 
-from reports.findings.claims import SYMBOLS, claim_in_words, how_to_mend, observed_by
+from reports.findings.claims import claim_in_words, how_to_mend, observed_by
 from reports.findings.doubts import remedy
+from reports.findings.programs import symbol_of
 from reports.findings.proofs import holds_for, verdict_name, why_unproved
 from reports.results import Epsilon, Report, Result, Sensitivity
 from reports.tables.content import Cell, Table, fit_in_words, plain
@@ -32,6 +33,11 @@ def verdict_table(report: Report) -> Table:
         "ε bounds the privacy loss. A measured figure is the worst found, so it is a lower bound. "
         "An upper bound holds for every pair of problems and every run."
     )
+    if report.source == "program":
+        caption = caption.partition("An upper")[0] + (
+            "The figure at the noise bounds it from above, but only on the inputs and the traces "
+            "that were tried."
+        )
     if any(result.sensitivity for result in report.results):
         caption += " Δ(k) is how far one agent's data can move iteration k."
     return Table("verdicts", "The verdicts", caption, _HEADINGS, rows)
@@ -48,6 +54,8 @@ def _state(report: Report, result: Result, check: Epsilon | Sensitivity, verdict
     details = []
     if verdict == "consistent" and not check.proved:
         details.append(why_unproved(report, check))
+    if report.scenario.get("secret_seed"):
+        details.append("with its constant seeds taken to be secret")
     if isinstance(check, Epsilon) and check.outgrows:
         details.append("for this length only: the loss is still growing")
     if verdict != "no-claim" and (scope := holds_for(result, check)):
@@ -70,10 +78,11 @@ def _diverged(result: Result) -> list[Cell]:
 
 
 def _of_epsilon(report: Report, result: Result, check: Epsilon) -> list[Cell]:
-    own, symbol = check.currency or check, SYMBOLS[check.currency.name] if check.currency else "ε"
+    own, symbol = check.currency or check, symbol_of(check)
     claimed = "none" if check.claimed is None else claim_in_words(check).partition(" = ")[2]
-    details = [f"attack: at least {number(check.attack)}"] if check.attack else []
-    if check.estimate:
+    shown = check.currency.attack if check.currency and check.currency.attack else check.attack
+    details = [f"attack: at least {number(shown)}"] if shown else []
+    if check.estimate and check.at_noise is None:
         details.append(f"estimate: {number(check.estimate)}")
     details += [f"last bits: {number(low.bound)}"] if (low := check.floating_point) else []
     growing = bool(check.replay_details.still_growing and check.replay)
@@ -86,6 +95,9 @@ def _of_epsilon(report: Report, result: Result, check: Epsilon) -> list[Cell]:
     whom = observed_by(report, check).removeprefix("against ")
     claim = Cell(claimed, [], {"claimed": own.claimed, "dp_delta": check.dp_delta})
     upper = Cell(at_most(own.upper), values={"upper": own.upper})
+    if own.at_noise is not None:
+        tried = ["at the noise, on the traces tried"]
+        upper = Cell(against(own.at_noise, own.claimed), tried, {"at_noise": own.at_noise})
     state = _state(report, result, check, check.verdict)
     return _row(symbol, state, [claim, measured, upper], whom, _next_step(report, check))
 
@@ -97,6 +109,8 @@ def _next_step(report: Report, check: Epsilon) -> str:
     if check.verdict == "no-claim":
         return "State a claim, so that it can be tested."
     if check.verdict == "consistent":
+        if report.scenario.get("secret_seed"):
+            return "Make sure that it is seeded at random where it is really used."
         if report.source in ("log", "program"):
             return "Try inputs that are further apart, if your adjacency allows them."
         if check.outgrows:

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from audit.checks.epsilon.power import Curve
 from audit.estimators.epsilon_bounds import epsilon_lower_bound, mu_lower_bound
 from audit.loss.verdict import Attacked
 from mechanisms.arrays import Array
@@ -20,10 +22,17 @@ class Scores:
 
 
 def count_errors(
-    scores: Scores, confidence: float, dp_delta: float, *, pair: str, score: str, iterations: int
+    scores: Scores,
+    confidence: float,
+    dp_delta: float,
+    *,
+    pair: str,
+    score: str,
+    iterations: int,
+    chosen: tuple[int, float, float] | None = None,
 ) -> Attacked:
     """Only the count enters the bound, so no amount of choosing before it can inflate that."""
-    sign, threshold, _ = best_threshold(*scores.choosing, dp_delta)
+    sign, threshold, _ = chosen or best_threshold(*scores.choosing, dp_delta)
     original, adjacent = scores.counted
     trials = len(original)
     positives, negatives = (original, adjacent) if sign > 0 else (-adjacent, -original)
@@ -60,8 +69,14 @@ def _at_least(scores: Array, thresholds: Array) -> np.ndarray:
     return len(scores) - np.searchsorted(np.sort(scores), thresholds)
 
 
-def best_threshold(original: Array, adjacent: Array, dp_delta: float) -> tuple[int, float, float]:
-    """The side to flag, the threshold, and its bound. Strict confidence shuns lucky tails."""
+def best_threshold(
+    original: Array, adjacent: Array, aim: float | Curve, confidence: float = 0.999
+) -> tuple[int, float, float]:
+    """The side to flag, the threshold, and its bound, at a dp_delta or on a curve.
+
+    Strict confidence shuns lucky tails.
+    """
+    curve = aim if callable(aim) else partial(epsilon_lower_bound, dp_delta=aim)
     best = (1, float(np.median(original)), 0.0)
     for sign, positives, negatives in ((1, original, adjacent), (-1, -adjacent, -original)):
         ordered, below = np.sort(positives), np.sort(negatives)
@@ -70,7 +85,7 @@ def best_threshold(original: Array, adjacent: Array, dp_delta: float) -> tuple[i
         )
         thresholds = np.unique(ordered[len(ordered) - ranks.round().astype(int)])
         hits, alarms = _at_least(positives, thresholds), _at_least(negatives, thresholds)
-        bounds = epsilon_lower_bound(hits, alarms, len(original), 0.999, dp_delta)
+        bounds = curve(hits, alarms, len(original), confidence)
         if bounds.max() > best[2]:
             threshold = thresholds[np.argmax(bounds)]
             # Move halfway to the next negative, so that fresh positives nearby are caught too.

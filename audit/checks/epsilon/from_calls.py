@@ -1,4 +1,4 @@
-"""The verdict on a program's claim, from replay of its calls and from samples of them."""
+"""The verdict on a program's claim, from replay, from the cut at its noise and from samples."""
 
 import math
 from contextlib import suppress
@@ -8,51 +8,55 @@ from operator import or_
 from typing import cast
 
 from audit.checks.check import Measurements
-from audit.checks.epsilon.low_bits import attack_low_bits
-from audit.checks.epsilon.sampled import FEWEST_TRIALS, attack_samples
-from audit.estimators.epsilon_bounds import epsilon_lower_bound
+from audit.checks.epsilon.looks import Looks, Trials
+from audit.checks.epsilon.sampled import FEWEST_TRIALS
 from audit.loss.curves import curves_of
 from audit.loss.measured import Loss
+from audit.loss.tolerances import NEARLY
 from audit.loss.verdict import Attacked, Budget, decide
 from audit.planning.experiment import Experiment
 from audit.planning.programs import counterexample_of
 from audit.programs.calling import BudgetSpentError, Caller
 from audit.programs.replaying import ReplayedInputs, Replays
-from audit.programs.sampling import Samples, sample
+from audit.programs.sampling import Sampler
+from audit.scenarios.program_spec import USUAL_CALLS
 from audit.sources.program import Program
-from reports.results import Doubt, PairFigure
+from reports.results import Doubt, Epsilon, PairFigure
 
-_FALLBACK_TRIALS, _FALLBACK_STEPS, _CROSS_CHECK_TRIALS = 10_000, 2e8, 2000
-_FEW_STEPS, _FEW_OUTPUTS, _MOST_DRAWN_SHIFTS = 4096, 1000, 10_000
-"""Where replay has decided, only a function that is this short and small is also sampled."""
-_CERTAIN = 1 - 1e-6
-"""The confidence with which an attack must contradict a replay that left no doubt."""
+_USUAL, _USUAL_STEPS = 40_000, 1e8
+"""Trials on each input where the claim is in doubt, and the most work that they may be."""
+_MOST, _MOST_STEPS = 1_280_000, 2e9
+"""The same for an attack that is gaining, unless the user has set the calls."""
+_CROSS_CHECK_TRIALS, _FEW_STEPS, _FEW_OUTPUTS, _MOST_DRAWN_SHIFTS = 2000, 4096, 1000, 10_000
+"""Where the claim has passed, only a function that is this short and small is also sampled."""
 
 
 def judge_program(experiment: Experiment, found: Measurements) -> None:
     """Fill in the verdict, the caveats and any counterexample."""
     program, claim = cast(Program, experiment.source), experiment.claimed
-    caller = Caller(program.function, program.spec.calls, program.spec.seconds)
-    replays = Replays(program, caller, claim.dp_delta, claim.epsilon)
+    spec = program.spec
+    caller = Caller(program.function, spec.calls or USUAL_CALLS, spec.seconds, spec.secret_seed)
+    replays = Replays(program, caller, claim)
     with caller.session():
         replays.run()
         pair, loss = _worst(replays)
-        samples = _samples(replays, pair, claim)
+        attacks = _attacks(replays, pair)
     if caller.timed_out:
         loss = loss.doubted(Doubt(cause="budget", detail=caller.budget))
-    confidence = 1 - (1 - program.spec.confidence) / max(len(samples), 1)
-    attacks = [(_attack(own, drawn, confidence, claim), own) for own, drawn in samples]
-    attack, attacked = max(attacks, key=lambda both: both[0].bound, default=(None, pair))
+    attack, attacked = max(
+        attacks, key=lambda both: (both[0].figure or 0.0, both[0].bound), default=(None, pair)
+    )
     seen = [(each.low_bits, own) for each, own in attacks if each.low_bits]
     low_bits, in_low_bits = max(seen, key=lambda both: both[0].bound, default=(None, pair))
     loss = loss.noted(f"The function was called {caller.calls:,} times.")
     if attack:
         attack = replace(attack, low_bits=low_bits)
-    elif loss.epsilon is None:
+    elif loss.epsilon is None and _is_open(pair, claim):
         loss = loss.noted(
-            f"No attack was run, because {caller.budget} left too few trials for one."
+            "No attack was run, because the function does too much work for the trials that one "
+            "needs. Set `trials`, and allow the calls and the seconds for them."
         )
-    epsilon = decide(claim, loss, attack, floating_point=program.spec.floating_point)
+    epsilon = _with_cut(decide(claim, loss, attack, floating_point=spec.floating_point), replays)
     if epsilon.refuted_by:
         shown = {"replay": pair, "attack": attacked, "floating-point": in_low_bits}
         try:
@@ -60,7 +64,10 @@ def judge_program(experiment: Experiment, found: Measurements) -> None:
         except TypeError as error:
             note = f"No counterexample is saved, because an input holds a {error}."
             epsilon = epsilon.model_copy(update={"notes": [*epsilon.notes, note]})
-    figures = [PairFigure(pair=p.description, replay=p.loss.epsilon) for p in replays.pairs]
+    figures = [
+        PairFigure(pair=p.description, replay=p.loss.epsilon, at_noise=p.cut.epsilon)
+        for p in replays.pairs
+    ]
     changes = {"observer": "reader of the output", "pairs": figures if len(figures) > 1 else []}
     found.fields["epsilon"], found.caveats = epsilon.model_copy(update=changes), replays.caveats
 
@@ -84,36 +91,50 @@ def _is_open(pair: ReplayedInputs, claim: Budget) -> bool:
     return bool(pair.loss.bound.open_above(claim.epsilon or pair.loss.epsilon or 0.0))
 
 
-def _samples(
-    replays: Replays, worst: ReplayedInputs, claim: Budget
-) -> list[tuple[ReplayedInputs, Samples]]:
-    """Of the pairs that replay left open, or else of the worst, if that is cheap or asked for."""
-    spec, certain = replays.program.spec, worst.loss.bound.lower
+def _with_cut(epsilon: Epsilon, replays: Replays) -> Epsilon:
+    """There is a figure at the noise only if every pair has one that bounds its loss."""
+    cuts = [pair.cut for pair in replays.pairs]
+    if any(cut.own is None or cut.doubts for cut in cuts):
+        return epsilon
+    worst = max(cuts, key=lambda cut: cut.own or 0.0)
+    most = max(cut.epsilon or 0.0 for cut in cuts)
+    if max(pair.loss.bound.lower for pair in replays.pairs) > most * (1 + NEARLY):
+        return epsilon  # replay has found a worse trace than any that the cut tried
+    currency = epsilon.currency and epsilon.currency.model_copy(update={"at_noise": worst.own})
+    return epsilon.model_copy(update={"at_noise": most, "cut": worst.details, "currency": currency})
+
+
+def _attacks(replays: Replays, worst: ReplayedInputs) -> list[tuple[Attacked, ReplayedInputs]]:
+    """On the pairs that are in doubt, or else on the worst, if that is cheap or is asked for."""
+    spec, caller, claim = replays.program.spec, replays.caller, replays.claim
+    certain = worst.loss.bound.lower
     refuted = certain == math.inf or certain > claim.implied
     pairs = [pair for pair in replays.pairs if _is_open(pair, claim) and not refuted]
-    trials, steps = spec.trials or _FALLBACK_TRIALS, math.inf if spec.trials else _FALLBACK_STEPS
+    trials = Trials(
+        min(_USUAL, int(_USUAL_STEPS / caller.work / 2)),
+        min(_MOST, int(_MOST_STEPS / caller.work / 2)),
+    )
     if not pairs and (spec.trials or spec.floating_point):
         pairs = replays.pairs if spec.floating_point else [worst]
-    elif not pairs and worst.programs and certain < math.inf:
-        small = len(worst.programs[0].output.values) <= _FEW_OUTPUTS
-        if small and replays.caller.work <= _FEW_STEPS:
-            pairs, trials = [worst], _CROSS_CHECK_TRIALS
-    found, left = [], int(replays.caller.most_calls * (0.8 - replays.caller.spent)) // 2
-    with suppress(BudgetSpentError):
-        for pair in pairs:
-            if pair.programs:
-                own = min(trials, left // len(pairs))
-                found.append((pair, sample(*pair.programs, own, steps / len(pairs))))
-    return [(pair, own) for pair, own in found if own.tables[0].shape[1] >= FEWEST_TRIALS]
-
-
-def _attack(pair: ReplayedInputs, samples: Samples, confidence: float, claim: Budget) -> Attacked:
-    tables, names, dp_delta = samples.tables, samples.names, claim.dp_delta
-    found = attack_samples(tables, confidence, dp_delta, pair=pair.description, iterations=1)
-    counts = found.details.true_positives, found.details.false_positives, found.details.trials
-    sure = float(epsilon_lower_bound(*counts, _CERTAIN, dp_delta))
-    return replace(
-        found,
-        by_chance=not _is_open(pair, claim) and sure <= claim.implied,
-        low_bits=attack_low_bits(tables, confidence, dp_delta, lambda slot, _: names[slot]),
-    )
+        trials = Trials(trials.usual // 4, trials.usual // 4)
+    elif not pairs and worst.watched and certain < math.inf:
+        small = len(worst.watched[0].output.values) <= _FEW_OUTPUTS
+        if small and caller.work <= _FEW_STEPS:
+            pairs, trials = [worst], Trials(_CROSS_CHECK_TRIALS, _CROSS_CHECK_TRIALS)
+    trials = Trials(spec.trials, spec.trials) if spec.trials else trials
+    if spec.calls and pairs:
+        left = int(spec.calls * (0.9 - caller.spent)) // 2 // len(pairs)
+        fixed = trials.usual == trials.most
+        trials = Trials(min(trials.usual, left), min(trials.most, left) if fixed else left)
+    elif pairs:
+        caller.most_calls += 2 * len(pairs) * trials.most
+    found: list[tuple[Attacked, ReplayedInputs]] = []
+    confidence = 1 - (1 - spec.confidence) / max(len(pairs), 1)
+    for pair in pairs if trials.usual >= FEWEST_TRIALS else ():
+        if pair.watched and not any((a.figure or a.bound) > claim.level for a, _ in found):
+            with suppress(BudgetSpentError), Sampler(pair.watched, spec.seed, _USUAL_STEPS) as own:
+                looks = Looks(
+                    own, claim, trials, confidence, pair.description, _is_open(pair, claim)
+                )
+                found += [(attack, pair)] if (attack := looks.run()) else []
+    return found

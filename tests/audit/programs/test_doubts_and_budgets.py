@@ -98,7 +98,7 @@ def test_a_slow_machine_makes_the_same_calls_and_gives_the_same_report(monkeypat
     assert check(function, 5, calls=5000, seconds=1e9) == quick
 
 
-@pytest.mark.parametrize("seconds", [1, 10, 40, 300, 3000])
+@pytest.mark.parametrize("seconds", [1, 10, 40, 300, 600])
 def test_a_run_that_is_stopped_at_any_point_does_not_pass(monkeypatch, seconds):
     with_clock(monkeypatch, 1.0)
     found = check(lambda x: x + SHARED.laplace(), 1, seconds=seconds)

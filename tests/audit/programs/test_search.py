@@ -44,7 +44,7 @@ def test_a_search_that_cannot_try_every_direction_cannot_pass():
 
 
 def test_without_replay_it_chooses_a_pair_for_the_attack():
-    found = search(lambda x: programs.from_secrets(x[1], 0.05), np.zeros(3), 1, "l1", 1e-5)
+    found = search(lambda x: programs.laplace_by_hand(20 * x[1]), np.zeros(3), 1, "l1", 1e-5)
     assert (found.refuted_by, "input[1]" in found.attack_details.pair) == (["attack"], True)
 
 

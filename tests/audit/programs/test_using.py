@@ -113,10 +113,12 @@ def test_everything_is_put_back(function):
 def test_the_assertion():
     passes = audit.assert_program_not_refuted
     assert not passes(programs.global_normal, [UNIT], epsilon=4.4, dp_delta=1e-5).refuted
-    assert passes(programs.rounded, [SCALAR], epsilon=5, trials=100, allow_undecided=True).undecided
+    assert passes(
+        programs.laplace_by_hand, [SCALAR], epsilon=5, trials=100, allow_undecided=True
+    ).undecided
     for function, claim, words in (
         (programs.seeded_standard_library, 5, "is false"),
-        (programs.rounded, 5, "is undecided"),
+        (programs.laplace_by_hand, 5, "is undecided"),
         (programs.rounded, None, "claims no ε"),
     ):
         with pytest.raises(AssertionError, match=words):
@@ -139,7 +141,7 @@ def test_the_starter_passes_and_a_lower_claim_leaves_a_counterexample_that_runs(
 @pytest.mark.slow
 def test_the_command_searches_and_exits_with_3_if_undecided(cli, root, tmp_path):
     shutil.copy(root / "tests/cases/programs.py", tmp_path / "own.py")
-    line = "verify-program own.py:rounded --around ONE --bound 1 --epsilon 5 --trials 100"
+    line = "verify-program own.py:laplace_by_hand --around ONE --bound 1 --epsilon 50 --trials 99"
     assert (cli(line).status, cli(line, "--allow-undecided").status) == (3, 0)
     assert "unknown list of pairs 'PAIRS'" in cli("verify-program own.py:rounded").err
     assert "Did you mean 'rounded'" in cli("verify-program own.py:runded").err

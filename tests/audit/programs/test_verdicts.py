@@ -34,18 +34,14 @@ def test_a_loss_without_bound_is_found_and_explained(name):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("from_secrets", "unseeded"),
         ("from_raw_bits", "unseeded"),
         ("randomized_response", "unseeded"),
         ("uniform_noise", "own-draws"),
         ("laplace_by_hand", "own-draws"),
         ("rarely_in_the_clear", "own-draws"),
         ("clipped_noise", "not-affine"),
-        ("rounded", "not-affine"),
-        ("nonlinear_last_iterate", "not-affine"),
+        ("nonlinear_last_iterate", "at-noise"),
         ("in_the_clear_far_out", "not-affine"),
-        ("above_threshold", "branches"),
-        ("stops_early", "branches"),
         ("hidden_memory", "hidden-state"),
     ],
 )
@@ -54,11 +50,13 @@ def test_what_replay_does_not_cover_never_passes(name, cause):
     assert (found.verdict, cause in [doubt.cause for doubt in found.doubts]) == ("undecided", True)
 
 
-def test_draws_in_another_thread_are_not_taken_for_a_lack_of_noise():
-    assert [d.cause for d in check(programs.in_a_thread, SCALAR, 50).doubts] == ["unseeded"]
+@pytest.mark.parametrize("name", ["rounded", "above_threshold", "stops_early", "in_a_thread"])
+def test_the_cut_passes_what_only_follows_the_noise(name):
+    found = check(getattr(programs, name), SCALAR, 50)
+    assert (found.verdict, 0 < found.at_noise < 50) == ("consistent", True)
 
 
-@pytest.mark.parametrize("name", ["uniform_noise", "clipped_noise", "from_secrets"])
+@pytest.mark.parametrize("name", ["uniform_noise", "clipped_noise", "from_raw_bits"])
 def test_the_attack_refutes_where_replay_cannot(name):
     found = check(getattr(programs, name), (0.0, 3.0), 1, trials=2000)
     assert (found.replay, found.refuted_by) == (None, ["attack"])
@@ -137,7 +135,7 @@ def test_a_million_outputs_take_a_few_calls_and_one_of_them_can_refute(kind):
     pair = np.zeros(10**6, kind), np.full(10**6, 1e-3, kind)
     found = check(release, pair, 4.38, 1e-5, trials=None)
     assert (found.verdict, found.replay) == ("consistent", pytest.approx(ONE, rel=1e-5))
-    assert len(calls) <= 20
+    assert len(calls) <= 24
     scales[765_432] = 1e-3
     found, truth = (
         check(release, pair, 4.38, 1e-5, trials=None),

@@ -1,0 +1,191 @@
+"""The attack on a program's outputs, which doubles its calls until the claim falls.
+
+Each look chooses its score and its threshold on earlier calls, and counts errors on new ones. The
+looks share the risk equally, so the best of their bounds holds at the stated confidence.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from audit.checks.epsilon.counting import Scores, best_threshold, count_errors, gaussian_mu
+from audit.checks.epsilon.low_bits import attack_low_bits
+from audit.checks.epsilon.power import Curve, curve_of, smallest_caught
+from audit.checks.epsilon.scores import Scorer, fit_scorer
+from audit.loss.transform import gaussian_epsilons
+from audit.loss.verdict import Attacked, Budget
+from audit.programs.calling import BudgetSpentError
+from audit.programs.sampling import Sampler
+from mechanisms.arrays import Array
+
+_FIRST, _MOST_FITTED, _MOST_CELLS, _SCORED_AT_ONCE = 2500, 20_000, 6_000_000, 2_000_000
+_CERTAIN = 1 - 1e-6
+"""The confidence with which an attack must contradict a pass that left no doubt."""
+_DEGREES_OF_CAUTION = 0.999, 0.9, 0.6
+"""Confidences at which a test is chosen. The next look is larger, so a hint is worth following."""
+Both = tuple[Array, Array]
+
+
+class _Plan(NamedTuple):
+    """Which score, and its side, its threshold and the bound that it promises."""
+
+    score: int
+    test: tuple[int, float, float]
+
+
+class Trials(NamedTuple):
+    """On each input: those that are always made, and the most, for an attack that is gaining."""
+
+    usual: int
+    most: int
+
+    @property
+    def segments(self) -> list[int]:
+        """The first fits the scores, the second chooses one, and each of the others is a look."""
+        first = self.usual // 4 if self.usual == self.most else min(_FIRST, self.usual // 4)
+        sizes = [first, first, self.usual - 2 * first if self.usual == self.most else 2 * first]
+        while sum(sizes) + 2 * sizes[-1] <= self.most:
+            sizes.append(2 * sizes[-1])
+        return sizes
+
+
+@dataclass
+class Looks:
+    """The attack on one pair.
+
+    Attributes:
+        doubted: Whether the claim is in doubt. If it is not, only near certainty can refute it.
+    """
+
+    sampler: Sampler
+    claim: Budget
+    trials: Trials
+    confidence: float
+    pair: str
+    doubted: bool
+    _fitted: list[Both] = field(default_factory=list)
+
+    def run(self) -> Attacked | None:
+        """None if the time ran out before the first look."""
+        best = None
+        with suppress(BudgetSpentError):
+            for found in self._looks():
+                best = found if best is None or self._size(found) >= self._size(best) else best
+                last = found
+        if best is None:
+            return None
+        tables = [np.vstack(side).T[:, :, None] for side in zip(*self._fitted, strict=True)]
+        names, claim = self.sampler.columns.names, self.claim
+        low_bits = attack_low_bits(tables, self.confidence, claim.dp_delta, lambda n, _: names[n])
+        caught = None
+        if claim.epsilon is not None and not self._refutes(best):
+            caught = smallest_caught(claim, last.details.trials, self._each_confidence)
+        details = best.details.model_copy(update={"caught": caught})
+        return replace(best, details=details, low_bits=low_bits, estimate=last.estimate)
+
+    @property
+    def _each_confidence(self) -> float:
+        return 1 - (1 - self.confidence) / (len(self.trials.segments) - 2)
+
+    @property
+    def _curve(self) -> Curve:
+        return curve_of(self.claim)
+
+    def _size(self, found: Attacked) -> float:
+        return found.bound if found.figure is None else found.figure
+
+    def _refutes(self, found: Attacked) -> bool:
+        return self._size(found) > self.claim.level
+
+    def _looks(self) -> Iterator[Attacked]:
+        first, second, *looks = self.trials.segments
+        self._fitted = [self._tables(first)]
+        scorer, made = fit_scorer(*self._fitted[0]), first + second
+        self._fitted.append(self._tables(second))
+        choosing = _scored(scorer, self._fitted[1])
+        plan = self._plan(choosing)
+        for number, size in enumerate(looks):
+            cells = (made + size) * self._fitted[0][0].shape[1]
+            if kept := not number or (made <= _MOST_FITTED and cells <= _MOST_CELLS):
+                self._fitted.append(self._tables(size))
+            counted = _scored(scorer, self._fitted[-1]) if kept else self._streamed(scorer, size)
+            yield (found := self._look(scorer, plan, choosing, counted))
+            made += size
+            if self._refutes(found) or number == len(looks) - 1:
+                return
+            if kept:
+                scorer = fit_scorer(*_joined(self._fitted[:-1]))
+            choosing = _scored(scorer, self._fitted[-1]) if kept else _joined([choosing, counted])
+            plan = self._plan(choosing)
+            if made + 2 * size > self.trials.usual and not self._is_gaining(found, plan):
+                return
+
+    def _plan(self, choosing: Both) -> _Plan:
+        """The test that is most surely above the claim, or else the one with the surest bound."""
+        plans = []
+        for confidence in _DEGREES_OF_CAUTION:
+            tests = [
+                best_threshold(ours, theirs, self._curve, confidence)
+                for ours, theirs in zip(choosing[0].T, choosing[1].T, strict=True)
+            ]
+            best = int(np.argmax([test[2] for test in tests]))
+            plans.append(_Plan(best, tests[best]))
+            if tests[best][2] > self.claim.level:
+                return plans[-1]
+        return next((plan for plan in plans if plan.test[2]), plans[-1])
+
+    def _tables(self, trials: int) -> Both:
+        return _joined(list(self.sampler.batches(trials)))
+
+    def _streamed(self, scorer: Scorer, trials: int) -> Both:
+        """Only the scores are kept."""
+        step = max(_FIRST, _SCORED_AT_ONCE // self._fitted[0][0].shape[1])
+        sizes = [min(step, trials - first) for first in range(0, trials, step)]
+        return _joined([_scored(scorer, self._tables(size)) for size in sizes])
+
+    def _look(self, scorer: Scorer, plan: _Plan, choosing: Both, counted: Both) -> Attacked:
+        dp_delta, curve = self.claim.dp_delta, self._curve
+        candidates = [
+            Scores((choosing[0][:, n], choosing[1][:, n]), (counted[0][:, n], counted[1][:, n]))
+            for n in range(len(scorer.names))
+        ]
+        best = plan.score
+
+        def at(confidence: float, stated: float) -> Attacked:
+            named = {"pair": self.pair, "score": scorer.names[best]}
+            own = count_errors(
+                candidates[best], confidence, dp_delta, iterations=1, chosen=plan.test, **named
+            )
+            counts = own.details.true_positives, own.details.false_positives, own.details.trials
+            figure = float(curve(*counts, confidence)) if self.claim.currency else None
+            return replace(
+                own, figure=figure, details=own.details.model_copy(update={"confidence": stated})
+            )
+
+        found = at(self._each_confidence, self.confidence)
+        if self._refutes(found) and not self.doubted:
+            found = at(_CERTAIN, _CERTAIN)
+        if not dp_delta:
+            return found
+        mu = gaussian_mu(candidates, self.confidence)
+        return replace(found, estimate=float(gaussian_epsilons(np.array([mu]), dp_delta)[0]))
+
+    def _is_gaining(self, found: Attacked, plan: _Plan) -> bool:
+        """Whether what has been seen would refute the claim, if it lasted to the last look."""
+        details, most = found.details, self.trials.segments[-1]
+        if self._curve(most, 0, most, self._each_confidence) <= self.claim.level:
+            return False
+        flawless = not details.false_positives and details.true_positives**2 > details.trials
+        above = plan.test[2] > self.claim.level or (found.estimate or 0) > self.claim.implied
+        return flawless or above
+
+
+def _scored(scorer: Scorer, tables: Both) -> Both:
+    return scorer.apply(tables[0]), scorer.apply(tables[1])
+
+
+def _joined(parts: list[Both]) -> Both:
+    return np.vstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])

@@ -1,0 +1,51 @@
+"""What decides the draws of one run of the cut."""
+
+from collections.abc import Callable, Mapping, Set
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from mechanisms.arrays import Array
+from mechanisms.draws.site import Place
+from mechanisms.noise import Law
+
+Spread: TypeAlias = Literal["typical", "lowest", "highest", "far"]
+Rows: TypeAlias = Callable[[int], np.ndarray]
+"""For each step, the unit draws of its coins or the order of its records."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Two runs of one trace make the same choices, as if the observer were told them.
+
+    Attributes:
+        noise, coins: How far out these lie. Far coins are each at one end or the other.
+        tossing: The lines whose uniform draws are coins.
+        turn: By how many places each random order is rotated.
+        forced: The lines whose choices are given.
+        most_far: After this many calls for noise it is typical again, so that the run can end.
+    """
+
+    seed: int
+    noise: Spread = "typical"
+    coins: Spread = "typical"
+    tossing: Set[Place] = frozenset()
+    turn: int = 0
+    forced: Mapping[Place, Rows] = field(default_factory=dict)
+    most_far: int = 0
+
+    @property
+    def extreme(self) -> int:
+        """−1 or 1 if all its coins are at one end."""
+        return {"lowest": -1, "highest": 1}.get(self.coins, 0)
+
+
+def unit_draws(law: type[Law], spread: Spread, rng: np.random.Generator, size: int) -> Array:
+    """From their real distribution, or as far out as a sampler can go."""
+    if spread == "typical":
+        return law.draw_unit(rng, (size,))
+    shares = rng.uniform(-1, 1, size)
+    if spread != "far":  # no two are quite equal, so that each can be found in the output
+        shares = (1 - np.abs(shares) / 100) * (1 if spread == "highest" else -1)
+    return law.furthest * (np.sign(shares) if law.bounded else shares)
