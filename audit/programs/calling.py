@@ -32,6 +32,7 @@ _ENTRIES_IN_A_STEP, _MOST_STEPS = 20, 10**7
 _STEPS_IN_A_FORK = 500_000
 _FOLLOWED = ("numpy", "scipy", "torch", "pandas", "audit", "mechanisms", "reports")
 _REACHING_OUT = ("ctypes", "multiprocessing", "socket", "ssl", "subprocess")
+_NOT_COUNTED = ("audit.programs.cut.", "audit.programs.streams")
 _RAW_BITS = {"random_raw", "getrandom"}
 _GENERATORS = ("Generator", "RandomState", "Random", "SystemRandom")
 
@@ -149,8 +150,8 @@ class Caller:
             return count
 
         def enter(frame: FrameType, *_: object) -> Any:
-            modules.add(frame.f_globals.get("__name__"))
-            return count()
+            modules.add(name := frame.f_globals.get("__name__"))
+            return None if str(name).startswith(_NOT_COUNTED) else count()
 
         before = sys.gettrace()
         sys.settrace(enter)

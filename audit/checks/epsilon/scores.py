@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
 from audit.estimators.threads import one_thread
 from mechanisms.arrays import Array
@@ -45,16 +44,14 @@ def fit_scorer(ours: Array, theirs: Array) -> Scorer:
     )
 
     def formulas(values: Array) -> Array:
-        leaning = np.column_stack(
-            [(values - means[1]) * np.sign(gap), np.zeros(len(values)) - _FURTHEST]
-        )
+        leaning = (values - means[1]) * np.sign(gap)
         return np.column_stack(
             [
                 values @ direction,
                 values @ gap,
                 (np.abs(values - means[1]) - np.abs(values - means[0])).sum(axis=1),
-                logsumexp(2 * leaning, axis=1),
-                -logsumexp(-2 * np.where(leaning > -_FURTHEST, leaning, _FURTHEST), axis=1),
+                leaning.max(axis=1, initial=-_FURTHEST),
+                leaning.min(axis=1, initial=_FURTHEST),
             ]
         ).round(9)
 
@@ -71,8 +68,8 @@ def fit_scorer(ours: Array, theirs: Array) -> Scorer:
         "a linear discriminant",
         "a projection on the difference of the means",
         "a Laplace-shaped sum of residuals",
-        "a soft maximum of the values",
-        "a soft minimum of the values",
+        "the largest value",
+        "the smallest value",
         "a table of the outputs that repeat",
         "boosted trees",
     ]

@@ -14,8 +14,8 @@ from mechanisms.draws.site import Place, in_words
 from mechanisms.randomness import stream
 from reports.wording import number
 
-Others: TypeAlias = Literal["covering", "absent"]
-"""The other records are picked as usual and each at least once, or are never picked."""
+Others: TypeAlias = Literal["covering", "absent", "present"]
+"""The other records are picked as usual and each at least once; or never; or always."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,13 @@ class Batches(ABC):
 
 @dataclass(frozen=True)
 class Poisson(Batches):
-    """A coin for each record. It is picked if its draw is low, or with a `sign` of 1, high."""
+    """A coin for each record. It is picked if its draw is low, or with a `sign` of 1, high.
+
+    Coins that are tossed `singly` do not show where a batch ends, so that is only a guess.
+    """
 
     sign: int = -1
+    singly: bool = False
 
     def rows(self, side: int, seed: int, is_in: Callable[[int], bool], others: Others) -> Rows:
         size = max(self.record.counts)
@@ -49,7 +53,7 @@ class Poisson(Batches):
 
         def row(step: int) -> np.ndarray:
             picked = stream(seed, "batch", step).random(size) < self.rate
-            picked = (picked | (turns == step)) & (others != "absent")
+            picked = (picked | (turns == step) | (others == "present")) & (others != "absent")
             picked[self.record.place] = is_in(step)
             if self.record.counts[side] < size:
                 picked = np.delete(picked, self.record.place)

@@ -123,7 +123,7 @@ class Chooser:
                     step, left = step + 1, np.append(left, rows(step))
                 self._numbers[number], self._pending[place] = left[:size], (step, left[size:])
             else:
-                spread = self._trace.coins if place in self._trace.tossing else "typical"
+                spread = self._trace.coins.get(place, "typical")
                 self._numbers[number] = unit_draws(Uniform, spread, self._rng(place), size)
         return np.resize(self._numbers[number], size).astype(np.float64)
 
@@ -156,8 +156,8 @@ class Chooser:
         self.dropouts.add(place)
         values, rate, _, in_place = site.args
         ones = sys.modules["torch"].ones_like(values[:1] if values.dim() > 1 else values)
-        if self._trace.extreme:
-            mask = ones * (self._trace.extreme > 0 and rate < 1 and 1 / (1 - rate))
+        if self._trace.dropping:
+            mask = 0 * ones
         else:
             own = site.seeded(derive_seed(self._trace.seed, self._rng(place).integers(2**62)))
             mask = replace(site, stream=own, args=(ones, rate, True, False)).draw()

@@ -5,7 +5,7 @@ out, both inputs give the same value, and with it in, each moves that value by a
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,34 +37,51 @@ class Tried(NamedTuple):
     sampled: Sampled | None = None
 
 
-def credited(runner: Runner, batches: Batches, trace: Trace, others: Others) -> Tried | None:
-    """None if the inputs differ even without this record, so that it is not the one.
+@dataclass(frozen=True)
+class Forcing:
+    """The runs of one trace, which differ in the fate of the record."""
+
+    runner: Runner
+    batches: Batches
+    trace: Trace
+    others: Others
+
+    def forced(self, side: int, is_in: Callable[[int], bool]) -> Trace:
+        """The trace for either input, with the record in these steps."""
+        rows = self.batches.rows(side, self.trace.seed, is_in, self.others)
+        return replace(self.trace, forced={**self.trace.forced, self.batches.place: rows})
+
+    def change(self, reference: Run, side: int, is_in: Callable[[int], bool]) -> Array | None:
+        """None if that run cannot be made to repeat the reference."""
+        try:
+            return self.runner.change(reference, self.forced(side, is_in), side)
+        except NoCutError:
+            return None
+
+    def without_record(self) -> Run | None:
+        """A reference, or None if the inputs differ even then, so that it is not the one record."""
+        without = self.runner.reference(self.forced(0, lambda _: False))
+        apart = self.change(without, 1, lambda _: False)
+        return None if apart is None or np.linalg.norm(apart) > _GRID else without
+
+
+def credited(forcing: Forcing) -> Tried | None:
+    """None if the inputs differ in more than this record.
 
     Raises:
         NoCutError: The runs that have the record in every batch cannot be compared.
     """
-
-    def forcing(side: int, is_in: Callable[[int], bool]) -> Trace:
-        rows = batches.rows(side, trace.seed, is_in, others)
-        return replace(trace, forced={**trace.forced, batches.place: rows})
-
-    def change(reference: Run, side: int, is_in: Callable[[int], bool]) -> Array | None:
-        try:
-            return runner.change(reference, forcing(side, is_in), side)
-        except NoCutError:
-            return None
-
-    without = runner.reference(forcing(0, lambda _: False))
-    if (apart := change(without, 1, lambda _: False)) is None or np.linalg.norm(apart) > _GRID:
+    runner, batches, trace, change = forcing.runner, forcing.batches, forcing.trace, forcing.change
+    if (without := forcing.without_record()) is None:
         return None
     ours, theirs = (
-        apart * 0
+        np.zeros(without.ledger.size)
         if batches.record.counts[side] < max(batches.record.counts)
         else change(without, side, lambda _: True)
         for side in (0, 1)
     )
     if ours is not None and theirs is not None:
-        steps = steps_of(without, batches.steps)
+        steps = steps_of(without, batches.steps, (ours != 0) | (theirs != 0))
         fates = stream(trace.seed, "fates").permutation(batches.steps) % 2 == 0
         side = int(np.linalg.norm(theirs) >= np.linalg.norm(ours))
         mixed = change(without, side, lambda step: bool(fates[step % len(fates)]))
@@ -73,8 +90,8 @@ def credited(runner: Runner, batches: Batches, trace: Trace, others: Others) -> 
             if alike(mixed, whole * fates[steps], whole):
                 event = _event(without, steps, (ours, theirs), batches)
                 return Tried(without, theirs - ours, event)
-    within = runner.reference(forcing(0, lambda _: True))
-    return Tried(within, runner.change(within, forcing(1, lambda _: True)))
+    within = runner.reference(forcing.forced(0, lambda _: True))
+    return Tried(within, runner.change(within, forcing.forced(1, lambda _: True)))
 
 
 def _event(

@@ -1,6 +1,6 @@
 """The loss at the noise of one pair of inputs: the largest over the traces that can be afforded."""
 
-from collections.abc import Iterator
+import itertools
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,8 +10,8 @@ import numpy as np
 from audit.loss.tolerances import NEARLY, TIE
 from audit.loss.verdict import Budget
 from audit.programs.cut import shown
-from audit.programs.cut.batches import Batches, Poisson, orders_with
-from audit.programs.cut.crediting import Tried, credited
+from audit.programs.cut.batches import Batches, Others, Poisson, orders_with
+from audit.programs.cut.crediting import Forcing, Tried, credited
 from audit.programs.cut.figures import Figures
 from audit.programs.cut.finding import candidates, ordered_records
 from audit.programs.cut.records import Record, differing_records
@@ -27,15 +27,8 @@ from mechanisms.draws.site import Place, in_words
 from mechanisms.randomness import derive_seed
 from reports.results import Cut, Doubt
 
-_SPREADS: tuple[tuple[Spread, Spread], ...] = (
-    ("typical", "typical"),
-    ("lowest", "lowest"),
-    ("highest", "highest"),
-    ("far", "far"),
-    ("typical", "lowest"),
-    ("typical", "highest"),
-)
-"""Of the noise and of the coins, in the first traces. The rest are typical and far in turn."""
+_NOISES: tuple[Spread, ...] = ("typical", "lowest", "highest", "far")
+_ENDS: tuple[Spread, ...] = ("lowest", "highest")
 _FEWEST, _MOST, _STEPS = 4, 48, 2e6
 _STEPS_IN_AN_OPERATION, _THRIFT = 200, 8
 """The work of following one operation; and how many times fewer traces are tried if each takes the
@@ -125,47 +118,76 @@ class _Cutter:
         return Doubt(cause="unseeded", detail="the same draws give different outputs")
 
     def cut(self) -> AtNoise:
-        figures, first = Figures(self._claim), self._runs[0]
         batches, tried = self._batches()
-        tried = tried or self._told(self._first)
-        figures.add(tried)
-        steady, places = True, shown.places_shown(tried.reference)
-        weight = 1 if self._alone and not batches else _THRIFT
-        count = self._affordable(weight, self._least(batches) if self._alone or batches else 1)
-        for trace in list(self._traces(count))[1:]:
-            own = batches and credited(self._runner, batches, self._ordering(trace, 0), "covering")
-            figures.add(other := own or self._told(trace))
-            steady = steady and alike(other.change, tried.change)
-            steady = steady and np.array_equal(shown.places_shown(other.reference), places)
-        if batches and count > 1 and self._may_be_alone(batches):
-            alone = credited(self._runner, batches, self._first, "absent")
-            figures.add(alone or self._told(self._first))
-        worst, doubts = figures.worst, list(self._runner.doubts.values())
-        for place, orders in first.chooser.orders.items():
+        found = self._sampled(batches, tried) if batches and tried else None
+        return found or self._unsampled()
+
+    def _sampled(self, batches: Batches, first: Tried) -> AtNoise | None:
+        """None if on some trace the inputs differ in more than that one record."""
+        figures, others = Figures(self._claim), self._tossing - {batches.place}
+        rest = others or self._choices - {batches.place} or self._runs[0].streams.own_seeds
+        count = self._affordable(_THRIFT, self._least(others) if rest else 1)
+        if isinstance(batches, Poisson) and (count > 1 or batches.singly):
+            everyone = Forcing(self._runner, batches, self._first, "present")
+            if everyone.without_record() is None:
+                return None
+        figures.add(first)
+        plans: list[tuple[Trace, Others]] = [
+            (t, "covering") for t in self._traces(count, others)[1:]
+        ]
+        if count > 1 and self._may_be_alone(batches):
+            plans.append((self._first, "absent"))
+        for trace, company in plans:
+            if not (
+                tried := credited(Forcing(self._runner, batches, self._ordering(trace, 0), company))
+            ):
+                return None
+            figures.add(tried)
+        found = self._found(figures, count, others, batches.words)
+        return replace(found, samples=in_words(batches.place))
+
+    def _unsampled(self) -> AtNoise:
+        """For an observer who is told every choice."""
+        figures, first = Figures(self._claim), self._told(self._first)
+        least = self._least(self._tossing) if self._alone or self._choices else 1
+        count = self._affordable(1 if self._alone else _THRIFT, least)
+        steady, places = not self._choices, shown.places_shown(first.reference)
+        figures.add(first)
+        for trace in self._traces(count, self._tossing)[1:]:
+            figures.add(tried := self._told(trace))
+            steady = steady and alike(tried.change, first.change)
+            steady = steady and np.array_equal(shown.places_shown(tried.reference), places)
+        lines = [in_words(place) for place in self._ordered]
+        sampling = (
+            f"{lines[0]} shuffles the records, which is not a Poisson sample" if lines else None
+        )
+        found = self._found(figures, count, self._tossing, sampling)
+        if not found.doubts and count >= shown.FEWEST_TRACES and not found.meets(self._claim):
+            fixed = steady and shown.shows_all(first.reference, places)
+            found.lower = self._lower(first if fixed else None, count)
+        return found
+
+    def _found(
+        self, figures: Figures, count: int, tossing: set[Place], sampling: str | None
+    ) -> AtNoise:
+        untried = [*tossing] if 2 ** len(tossing) >= count and tossing else []
+        for place, orders in self._runs[0].chooser.orders.items():
             if place not in self._ordered and max(orders, default=(0, 0))[0] > count:
-                doubts.append(Doubt(cause="random-choices", detail=in_words(place)))
-        sampling = batches.words if batches and worst.sampled else self._uncredited(batches)
+                untried.append(place)
+        doubts = list(self._runner.doubts.values())
+        doubts += [Doubt(cause="random-choices", detail=in_words(min(untried)))] if untried else []
+        worst = figures.worst
         details = Cut(
             traces=figures.traces, sites=figures.sites, sampling=sampling, credited=worst.sampled
         )
-        found = AtNoise(
-            worst.epsilon,
-            worst.own,
-            details,
-            doubts,
-            samples=in_words(batches.place) if batches else None,
-        )
-        if not doubts and count >= shown.FEWEST_TRACES and not found.meets(self._claim):
-            fixed = steady and not first.chooser.orders and shown.shows_all(first, places)
-            found.lower = self._lower(tried if fixed else None, count)
-        return found
+        return AtNoise(worst.epsilon, worst.own, details, doubts)
 
     def _batches(self) -> tuple[Batches | None, Tried | None]:
         """The first way of picking records that the runs bear out, and its first trace."""
         if not self._tossing and not self._ordered:
             return None, None
         for batches in candidates(self._runner, self._runs, self._records, self._first):
-            if tried := credited(self._runner, batches, self._first, "covering"):
+            if tried := credited(Forcing(self._runner, batches, self._first, "covering")):
                 return batches, tried
         return None, None
 
@@ -174,25 +196,32 @@ class _Cutter:
         calls = [item for run in self._runs for item in run.chooser.uniforms.items()]
         return {place for place, own in calls if len(chances_of(own))}
 
-    def _least(self, batches: Batches | None) -> int:
-        """One trace will do only if sampling is all that is random beside the noise."""
-        first = self._runs[0]
-        choices = {*self._tossing, *first.chooser.orders, *first.chooser.dropouts}
-        return (
-            1 if batches and choices == {batches.place} and not first.streams.own_seeds else _FEWEST
-        )
+    @cached_property
+    def _choices(self) -> set[Place]:
+        chooser = self._runs[0].chooser
+        return {*self._tossing, *chooser.orders, *chooser.dropouts}
+
+    def _least(self, tossing: set[Place]) -> int:
+        """Enough for every line's coins to be at each end, with every other line's, and one more."""
+        return min(max(_FEWEST, 2 ** len(tossing) + 2), _MOST)
 
     def _affordable(self, weight: int, least: int) -> int:
         ticks = _STEPS_IN_AN_OPERATION * self._runs[0].ledger.ticks
         most = min(_MOST, self._caller.most_calls // (20 * weight))
         return max(least, min(most, int(_STEPS / weight / (self._caller.work + ticks))))
 
-    def _traces(self, count: int) -> Iterator[Trace]:
-        most_far = 4 * len(self._runs[0].ledger.draws) + 64
-        for number in range(count):
-            noise, coins = _SPREADS[number if number < len(_SPREADS) else 3 * (number % 2)]
+    def _traces(self, count: int, tossing: set[Place]) -> list[Trace]:
+        """The first is typical. The ends of the coins come next, and then far and typical in turn."""
+        most_far, traces = 4 * len(self._runs[0].ledger.draws) + 64, [self._first]
+        ends = itertools.product(_ENDS, repeat=len(tossing))
+        for number in range(1, count):
+            noise = _NOISES[number if number < len(_NOISES) else 3 * (number % 2)]
+            spreads = next(ends, None) or (_NOISES[3 * (number % 3 > 0)],) * len(tossing)
+            coins = dict(zip(sorted(tossing), spreads, strict=True))
+            dropping = number == self._least(tossing) - 1
             seed = derive_seed(self._runner.seed, number)
-            yield Trace(seed, noise, coins, self._tossing, number, {}, most_far)
+            traces.append(Trace(seed, noise, coins, dropping, number, {}, most_far))
+        return traces
 
     def _ordering(self, trace: Trace, side: int) -> Trace:
         """The record goes to the ends of each order first: 0, −1, 1, −2 and so on."""
@@ -204,7 +233,6 @@ class _Cutter:
         return replace(trace, forced=forced)
 
     def _told(self, trace: Trace) -> Tried:
-        """For an observer who is told every choice."""
         if trace is self._first and not self._ordered:
             return Tried(self._runs[0], change_between(*self._runs))
         reference = self._runner.reference(self._ordering(trace, 0))
@@ -215,13 +243,6 @@ class _Cutter:
         empty = batches.steps * (1 - batches.rate) ** (max(batches.record.counts) - 1)
         return isinstance(batches, Poisson) and empty >= NEARLY * self._claim.dp_delta
 
-    def _uncredited(self, batches: Batches | None) -> str | None:
-        if batches:
-            return batches.words
-        if place := next(iter(self._ordered), None):
-            return f"{in_words(place)} shuffles the records, which is not a Poisson sample"
-        return None
-
     def _lower(self, fixed: Tried | None, count: int) -> float:
         if self._caller.foreign or self._caller.concurrency.unfollowed:
             return 0.0
@@ -231,7 +252,7 @@ class _Cutter:
             ((place, record),) = self._ordered.items()
             if max(record.counts) <= 10 * count:
                 with suppress(NoCutError):
-                    traces = list(self._traces(count))
+                    traces = self._traces(count, set())
                     return (
                         shown.shuffled_loss(
                             self._runner, place, record, traces, self._claim.dp_delta

@@ -55,9 +55,10 @@ def _by_coins(
     for sign, rate in sorted([(-1, low), (1, 1 - low)], key=lambda both: both[1]):
         for record in records:
             steps = totals[0] // max(record.counts[0], 1)
-            if totals == [steps * count for count in record.counts]:
-                yield Poisson(place, record, steps, rate, sign)
-        if totals[0] == totals[1] and not totals[0] % width:
+            fits = width in (1, record.counts[0])
+            if fits and totals == [steps * count for count in record.counts]:
+                yield Poisson(place, record, steps, rate, sign, len(calls[0][0].chances) == 1)
+        if totals[0] == totals[1] and width > 1 and not totals[0] % width:
             unknown = Poisson(place, Record((width, width), 0), totals[0] // width, rate, sign)
             if all(record.counts != unknown.record.counts for record in records):
                 yield from _by_elimination(runner, trace, unknown)
@@ -79,7 +80,7 @@ def _by_elimination(runner: Runner, trace: Trace, batches: Poisson) -> Iterator[
             change = runner.change(reference := runner.reference(own), own)
         except NoCutError:
             return
-        if (steps := steps_of(reference, batches.steps)) is None:
+        if (steps := steps_of(reference, batches.steps, change != 0)) is None:
             return
         moved = np.bincount(steps, change != 0, batches.steps) > 0
         misses = (picked[:, left] != moved[:, None]).sum(axis=0)

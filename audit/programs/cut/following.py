@@ -61,7 +61,7 @@ Tagging = Callable[[Any, Tag], Any]
 def follow(call: Call, tagged: Tagging) -> Any:
     """What the call returns, with a tag if that is still affine in the draws."""
     tags = tags_among([*call.args, *call.kwargs.values()])
-    if not tags or call.name in ABOUT_THE_ARRAY:
+    if not tags or (call.name in ABOUT_THE_ARRAY and not call.in_place):
         return call.run()
     if len({id(tag.buffer.source) for tag in tags}) == 1:
         try:

@@ -18,7 +18,7 @@ class Record(NamedTuple):
 
 def differing_records(first: object, second: object) -> list[Record]:
     """Any list, array or table in the inputs may be the records. Those of one length must agree."""
-    theirs = {held.name: held.value for held in references(second, "input")}
+    theirs = {held.name: held.value for held in reversed([*references(second, "input")])}
     found: dict[tuple[int, int], set[int]] = {}
     for held in references(first, "input"):
         ours, other = _rows(held.value), _rows(theirs.get(held.name))
@@ -27,7 +27,8 @@ def differing_records(first: object, second: object) -> list[Record]:
         if places := _places(ours, other):
             counts = len(ours), len(other)
             found[counts] = found[counts] & places if counts in found else places
-    return [Record(counts, max(places)) for counts, places in found.items() if places - {-1}]
+    records = [Record(counts, max(places)) for counts, places in found.items() if places - {-1}]
+    return sorted(records, reverse=True)
 
 
 def _rows(value: Any) -> list[Any] | None:

@@ -74,7 +74,10 @@ def shuffled_loss(
     size, first = max(record.counts), traces[0]
     reference = runner.reference(at(first, 0, first.seed, np.zeros(1, np.int64)))
     count = len(reference.chooser.orders.get(place, ()))
-    steps, shown = steps_of(reference, max(count, 1)), places_shown(reference)
+    steps, shown = (
+        steps_of(reference, max(count, 1), np.ones(reference.ledger.size, dtype=bool)),
+        places_shown(reference),
+    )
     if steps is None or list(reference.laws) != ["gaussian"] or size * len(steps) > _MOST_ENTRIES:
         return None
     try:

@@ -4,12 +4,15 @@ import numpy as np
 
 from audit.loss.tolerances import STEADY
 from audit.programs.cut.runs import Run
-from mechanisms.arrays import Array, Integers
+from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.draws.site import Place
 
 
-def steps_of(run: Run, count: int) -> Integers | None:
-    """A guess that each line draws as much noise in each step. A run has to confirm it."""
+def steps_of(run: Run, count: int, moved: Mask) -> Integers | None:
+    """A guess that each line whose draws are `moved` makes as many in each step.
+
+    A run has to confirm it.
+    """
     lines: dict[Place, list[Integers]] = {}
     for draw in run.ledger.draws:
         if draw.used:
@@ -18,7 +21,9 @@ def steps_of(run: Run, count: int) -> Integers | None:
             )
     steps = np.zeros(run.ledger.size, np.int64)
     for parts in lines.values():
-        if len(columns := np.concatenate(parts)) % count:
+        if not moved[columns := np.concatenate(parts)].any():
+            continue
+        if len(columns) % count:
             return None
         steps[columns] = np.arange(len(columns)) // (len(columns) // count)
     return steps

@@ -1,6 +1,6 @@
 """What decides the draws of one run of the cut."""
 
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -20,8 +20,9 @@ class Trace:
     """Two runs of one trace make the same choices, as if the observer were told them.
 
     Attributes:
-        noise, coins: How far out these lie. Far coins are each at one end or the other.
-        tossing: The lines whose uniform draws are coins.
+        noise: How far out it lies. Seeds go to the same extreme.
+        coins: The same for each line whose uniform draws are coins. Far ones are at either end.
+        dropping: Whether dropout drops everything.
         turn: By how many places each random order is rotated.
         forced: The lines whose choices are given.
         most_far: After this many calls for noise it is typical again, so that the run can end.
@@ -29,16 +30,16 @@ class Trace:
 
     seed: int
     noise: Spread = "typical"
-    coins: Spread = "typical"
-    tossing: Set[Place] = frozenset()
+    coins: Mapping[Place, Spread] = field(default_factory=dict)
+    dropping: bool = False
     turn: int = 0
     forced: Mapping[Place, Rows] = field(default_factory=dict)
     most_far: int = 0
 
     @property
     def extreme(self) -> int:
-        """−1 or 1 if all its coins are at one end."""
-        return {"lowest": -1, "highest": 1}.get(self.coins, 0)
+        """−1 or 1 if all its noise is at one end."""
+        return {"lowest": -1, "highest": 1}.get(self.noise, 0)
 
 
 def unit_draws(law: type[Law], spread: Spread, rng: np.random.Generator, size: int) -> Array:
