@@ -12,6 +12,7 @@ require_own_packages()
 
 if TYPE_CHECKING:
     from audit.api.logs import trace
+    from audit.api.one_run import one_run
     from audit.api.programs import assert_program_not_refuted, verify_program
     from audit.api.simulations import assert_not_refuted, compare, run, sensitivity, verify
     from audit.api.tuning import tune
@@ -24,6 +25,7 @@ __all__ = [
     "assert_program_not_refuted",
     "compare",
     "mutual_information",
+    "one_run",
     "run",
     "sensitivity",
     "trace",
@@ -35,6 +37,7 @@ __all__ = [
 _ELSEWHERE = {
     "assert_program_not_refuted": "audit.api.programs",
     "mutual_information": "audit.estimators.information",
+    "one_run": "audit.api.one_run",
     "Recorder": "audit.sources.logs.recorder",
     "trace": "audit.api.logs",
     "tune": "audit.api.tuning",

@@ -174,6 +174,33 @@ def verify_program(
     _audit("program", {**locals(), "jobs": 1})
 
 
+@app.command("one-run")
+def one_run(
+    file: Annotated[Path, typer.Argument(help="A table with a row for each canary.")],
+    score: Annotated[str, typer.Option(help="Its column of scores, high if included.")] = "score",
+    included: Annotated[str, typer.Option(help="Its column of coins, as 1 or 0.")] = "included",
+    losses: Annotated[bool, typer.Option("--losses", help="A low score means included.")] = False,
+    epsilon: o.ClaimedEpsilon = None,
+    dp_delta: o.ClaimedDpDelta = None,
+    mu: Annotated[float | None, typer.Option(help="A claim of Gaussian DP instead.")] = None,
+    guesses: Annotated[
+        int | None, typer.Option(help="Default: several, which share the risk.")
+    ] = None,
+    confidence: o.Confidence = None,
+    seed: o.Seed = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    encoding: o.Encoding = None,
+    header: o.Header = None,
+    sheet: o.Sheet = None,
+    decimal_comma: o.DecimalComma = None,
+) -> None:
+    """Bound ε from below by the scores of one run's canaries. Exits with 1 if a claim is false."""
+    options = dict(locals())
+    from audit.cli.one_run import show_one_run
+
+    raise typer.Exit(show_one_run(options))
+
+
 @app.command()
 @taking(NETWORK)
 def tune(

@@ -37,6 +37,27 @@ def epsilon_lower_bound(
     return bound
 
 
+def paired_lower_bound(
+    true_positives: ArrayLike,
+    false_positives: ArrayLike,
+    both: ArrayLike,
+    trials: int,
+    confidence: float,
+    dp_delta: float = 0.0,
+) -> Array:
+    """The same for independent trials that each run the two sides on the same draws.
+
+    `both` counts those flagged on both sides. They are in each rate, so their sampling error hardly
+    moves the ratio. That rate and the two of being flagged on one side alone share the risk.
+    """
+    risk, shared = (1 - confidence) / 3, np.asarray(both)
+    common = 1 - clopper_pearson_lower(trials - shared, trials, risk)
+    hits = clopper_pearson_lower(true_positives - shared, trials, risk) - dp_delta
+    alarms = 1 - clopper_pearson_lower(trials - (false_positives - shared), trials, risk)
+    bound: Array = np.log(np.maximum((common + hits) / (common + alarms), 1.0))
+    return bound
+
+
 def mu_lower_bound(
     true_positives: ArrayLike, false_positives: ArrayLike, trials: int, confidence: float
 ) -> Array:

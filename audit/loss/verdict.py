@@ -32,6 +32,7 @@ from reports.wording import against, number
 _BEYOND_A_PROOF = ("short-run", "some-coalitions", "rounding", "unused-cost", "nothing-sent")
 """A proof is for real numbers and for the runs that were traced. These say that the claim is for
 more than that, or that the secret which it names plays no part."""
+_CAUSES_OF_FAULTS = ("unbounded", "other-records", "bypass", "raw-noise", "shared-stream")
 _BY_CHANCE = (
     "The attack's bound passed the claim by chance: no trace that it sampled has an exact loss "
     "above the claim."
@@ -180,7 +181,7 @@ def _by_test(claim: Budget, loss: Loss, attack: Attacked | None, floating_point:
     doubts = loss.bound.open_above(allowed) or uncovered
     verdict: Verdict = "refuted" if refuted_by else "undecided" if doubts else "consistent"
     if refuted_by:  # these still tell its author what to mend
-        doubts = [doubt for doubt in doubts if doubt.cause in ("unbounded", "other-records")]
+        doubts = [doubt for doubt in doubts if doubt.cause in _CAUSES_OF_FAULTS]
     certain = None if loss.epsilon is None else loss.bound.lower
     return Epsilon(
         claimed=claim.epsilon,

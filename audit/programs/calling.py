@@ -9,7 +9,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any
@@ -163,6 +163,13 @@ class Caller:
         self.foreign |= names_used(self.function) & _RAW_BITS
         steps += _STEPS_IN_A_FORK * self.concurrency.forks
         self.work = max(self.work, 1 << steps.bit_length())  # a cache can add a few steps
+
+    def recount(self, argument: object, values: int) -> None:
+        """Measure the `work` anew, for a call in which nothing is intercepted."""
+        self.work = 1
+        self.count(1)
+        with self.counting(argument, values), suppress(Exception, SystemExit, GeneratorExit):
+            self.function(argument)
 
     def loaded_torch(self) -> bool:
         """Whether the last call was the first to load torch, whose draws it then made unseen."""

@@ -36,6 +36,10 @@ class Generators:
         for generator, state in self._states:
             _restore(generator, state)
 
+    def states(self) -> list[bytes]:
+        """Those that they have now."""
+        return [_key(_state(generator)) for generator, _ in self._states]
+
     def reseed(self, seed: int) -> None:
         """Give every one a state that follows from this seed."""
         for (generator, _), number in zip(self._states, self._numbers, strict=True):

@@ -24,7 +24,9 @@ from audit.programs.watching import Watched
 from mechanisms.arrays import Array
 from mechanisms.randomness import derive_seed
 
-_PILOT, _MOST_IN_A_BATCH, _STEPS_IN_A_BATCH, _STEPS_WORTH_A_FORK = 20, 2000, 500_000, 2_000_000
+_PILOT, _MOST_IN_A_BATCH, _STEPS_IN_A_BATCH, _STEPS_WORTH_A_FORK = 20, 2000, 200_000, 500_000
+Batch = tuple[Array, Array, bool]
+"""The rows of both inputs, and whether they used up the same draws."""
 _FORKED: list["Sampler"] = []
 """Where a worker finds the sampler that it was forked with."""
 
@@ -32,11 +34,13 @@ _FORKED: list["Sampler"] = []
 class Sampler:
     """Each batch has a seed of its own, so the samples do not depend on the number of cores.
 
-    Both inputs get the same seeds. Each side's bound stands alone, so that costs nothing, and it
-    makes the difference of their means far less noisy. Use it inside the caller's session.
+    Both inputs get the same seeds. A bound on each side's own rate does not mind that, and the
+    difference between the sides is far less noisy. Use it inside the caller's session.
 
     Attributes:
         columns: How an output becomes a row.
+        paired: Whether both inputs have used up the same draws in every batch. Two rows with one
+            number are then one trial, which is independent of the others.
     """
 
     def __init__(self, inputs: tuple[Watched, Watched], seed: int, steps: float) -> None:
@@ -47,7 +51,7 @@ class Sampler:
         )
         self._steps, self._batches, self._exits = steps, 0, ExitStack()
         self._pool: ProcessPoolExecutor | None = None
-        self._may_fork = True
+        self._may_fork = self.paired = True
 
     def __enter__(self) -> Self:
         self._caller.stage = "sampling its outputs"
@@ -79,34 +83,38 @@ class Sampler:
         self._batches += len(tasks)
         if self._may_fork and 2 * trials * self._caller.work >= _STEPS_WORTH_A_FORK:
             self._pool, self._may_fork = self._workers(), False
-        for tables in self._in_workers(tasks) if self._pool else map(self.batch, tasks):
-            self._caller.count(2 * len(tables[0]))
-            yield tables
+        for ours, theirs, paired in (
+            self._in_workers(tasks) if self._pool else map(self.batch, tasks)
+        ):
+            self._caller.count(2 * len(ours))
+            self.paired &= paired
+            yield ours, theirs
             self._caller.require_time()
 
-    def batch(self, task: tuple[int, int]) -> tuple[Array, Array]:
+    def batch(self, task: tuple[int, int]) -> Batch:
         """The rows of both inputs, for a batch's number and size."""
         seed, count = derive_seed(self._seed, task[0]), task[1]
         first, second = (self._rows(watched, seed, count) for watched in self._inputs)
-        return first, second
+        return first[0], second[0], first[1] == second[1]
 
-    def _rows(self, watched: Watched, seed: int, count: int) -> Array:
+    def _rows(self, watched: Watched, seed: int, count: int) -> tuple[Array, object]:
+        """With the states in which the generators are left."""
         if self._caller.secret_seed:  # only interception gives it other draws than its seed's
             dealers = (ScriptedDealer(watched, None, seed + number) for number in range(count))
             outputs = (self._caller.call(watched.copy(), dealer) for dealer in dealers)
-            return np.array([self.columns.row(output) for output in outputs])
+            return np.array([self.columns.row(output) for output in outputs]), None
         if count > 1 and is_plain(shared := watched.copy()):
             before = snapshot(shared)
-            table = self._real_rows(lambda: shared, seed, count)
+            rows = self._real_rows(lambda: shared, seed, count)
             if snapshot(shared) == before:
-                return table
+                return rows
         return self._real_rows(watched.copy, seed, count)
 
-    def _real_rows(self, argument: Any, seed: int, count: int) -> Array:
+    def _real_rows(self, argument: Any, seed: int, count: int) -> tuple[Array, object]:
         function, table = self._caller.function, self.columns.table(count)
         write = self.columns.writer(table)
         self._generators.reseed(seed)
-        with _seeded_entropy(seed):
+        with _seeded_entropy(seed) as entropy:
             for number in range(count):
                 try:
                     returned = function(argument())
@@ -116,7 +124,7 @@ class Sampler:
                     table[number] = self.columns.row(failure(error))
                 else:
                     write(number, returned)
-        return self.columns.finished(table)
+        return self.columns.finished(table), (entropy.random(), self._generators.states())
 
     def _workers(self) -> ProcessPoolExecutor | None:
         """None unless a worker repeats a batch exactly, so that its seed is all that is random.
@@ -136,9 +144,9 @@ class Sampler:
             theirs = pool.submit(_batch_in_worker, task).result(caller.seconds_left / 4)
         except (BrokenProcessPool, TimeoutError):
             return None
-        return pool if np.array_equal(ours, theirs) else None
+        return pool if np.array_equal(ours[:2], theirs[:2]) else None
 
-    def _in_workers(self, tasks: list[tuple[int, int]]) -> Iterator[tuple[Array, Array]]:
+    def _in_workers(self, tasks: list[tuple[int, int]]) -> Iterator[Batch]:
         assert self._pool is not None
         done = 0
         try:
@@ -160,7 +168,7 @@ def _start_worker() -> None:
         torch.set_num_threads(1)  # the parent's threads are not in the child
 
 
-def _batch_in_worker(task: tuple[int, int]) -> tuple[Array, Array]:
+def _batch_in_worker(task: tuple[int, int]) -> Batch:
     return _FORKED[0].batch(task)
 
 
@@ -173,7 +181,7 @@ def _stop(pool: ProcessPoolExecutor) -> None:
 
 
 @contextmanager
-def _seeded_entropy(seed: int) -> Iterator[None]:
+def _seeded_entropy(seed: int) -> Iterator[random.Random]:
     """New generators and `secrets` get seeded bytes, in this thread of this process alone."""
     real, seeded = os.urandom, random.Random(seed)
     bits, thread, process = seeded.getrandbits, threading.get_ident(), os.getpid()
@@ -186,6 +194,6 @@ def _seeded_entropy(seed: int) -> Iterator[None]:
 
     vars(os)["urandom"] = vars(random)["_urandom"] = urandom
     try:
-        yield
+        yield seeded
     finally:
         vars(os)["urandom"], vars(random)["_urandom"] = real, before

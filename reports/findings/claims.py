@@ -81,10 +81,8 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
             f"confidence, from a sample that could show at most {number(attack.most, 2)}."
         )
     attacked += caught(check)
-    if (
-        check.estimate
-        and check.at_noise is None
-        and not any(doubt.cause == "estimate" for doubt in check.doubts)
+    if shows_estimate(report, check) and not any(
+        doubt.cause == "estimate" for doubt in check.doubts
     ):
         attacked += f" The estimate that assumes Gaussian DP is {number(check.estimate)}."
     own = check.currency or check
@@ -142,7 +140,9 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
         pair = attack.pair if attack and check.refuted_by == ["attack"] else details.pair
         shown = "" if report.source == "log" else f" The pair of problems has {pair}."
         shown = f" That is on {pair}." if report.source == "program" else shown
-        yield "refuted", f"{claim} {replay}{upper}{where}{shown}{attacked}{advice}"
+        if report.source == "program" and own.replay is None:  # why is of no more use
+            replay = at_noise(check).strip()
+        yield "refuted", f"{claim} {replay}".strip() + f"{upper}{where}{shown}{attacked}{advice}"
     if check.floating_point:
         yield "warning", _of_low_bits(check.floating_point, "floating-point" in check.refuted_by)
     if check.pairs:
@@ -189,6 +189,12 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
         yield "warning", f"The loss is still growing at {end}, so a longer run spends more."
     for note in check.notes:
         yield "note", note
+
+
+def shows_estimate(report: Report, check: Epsilon) -> bool:
+    """A program's is shown only where it has no better figure."""
+    better = check.at_noise is not None or (report.source == "program" and bool(check.refuted_by))
+    return bool(check.estimate) and not better
 
 
 def how_to_mend(check: Epsilon, figure: float | None) -> str:

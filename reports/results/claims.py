@@ -176,6 +176,8 @@ class Distinguishing(Record):
         trials: On each side, apart from those that chose the pair, score and threshold.
         most: The bound that a perfect attack would give on this many trials.
         roc: False positive rate (x) against true positive rate (y).
+        both: If the bound uses that the two sides shared their draws, how many trials were flagged
+            on both.
         caught: If it refuted nothing, the least true loss that it would probably have caught, in
             the claim's currency, for one shifted value and the best score.
     """
@@ -189,6 +191,7 @@ class Distinguishing(Record):
     true_positives: int
     false_positives: int
     roc: Series
+    both: int | None = None
     caught: Number | None = None
 
 

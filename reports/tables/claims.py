@@ -1,6 +1,6 @@
 """The table of claims and verdicts."""
 
-from reports.findings.claims import observed_by
+from reports.findings.claims import observed_by, shows_estimate
 from reports.findings.programs import SYMBOLS
 from reports.findings.proofs import verdict_name
 from reports.results import Report, Result
@@ -39,7 +39,7 @@ def _epsilon_cells(report: Report, result: Result) -> list[Cell]:
         return [Cell("–")] * 4 + [plain("verdict", "diverged")]
     at = [f"dp_delta = {number(check.dp_delta)}"] if check.dp_delta else []
     most = [f"of at most {number(d.most, 2)}"] if (d := check.attack_details) else []
-    if check.estimate and check.at_noise is None:
+    if shows_estimate(report, check):
         most.append(f"estimate {number(check.estimate)}")
     most += [f"last bits {number(low.bound)}"] if (low := check.floating_point) else []
     growing = ["still growing"] if check.replay_details.still_growing and check.replay else []

@@ -1,6 +1,6 @@
 """One verdict for each claim: what was claimed and measured, against whom, and what to do next."""
 
-from reports.findings.claims import claim_in_words, how_to_mend, observed_by
+from reports.findings.claims import claim_in_words, how_to_mend, observed_by, shows_estimate
 from reports.findings.doubts import remedy
 from reports.findings.programs import symbol_of
 from reports.findings.proofs import holds_for, verdict_name, why_unproved
@@ -82,7 +82,7 @@ def _of_epsilon(report: Report, result: Result, check: Epsilon) -> list[Cell]:
     claimed = "none" if check.claimed is None else claim_in_words(check).partition(" = ")[2]
     shown = check.currency.attack if check.currency and check.currency.attack else check.attack
     details = [f"attack: at least {number(shown)}"] if shown else []
-    if check.estimate and check.at_noise is None:
+    if shows_estimate(report, check):
         details.append(f"estimate: {number(check.estimate)}")
     details += [f"last bits: {number(low.bound)}"] if (low := check.floating_point) else []
     growing = bool(check.replay_details.still_growing and check.replay)
@@ -118,6 +118,8 @@ def _next_step(report: Report, check: Epsilon) -> str:
         return "Nothing. Keep this as a test." if check.proved else _for_a_proof(own.upper)
     if check.refuted_by == ["floating-point"]:
         return "Round the noisy values to a coarse grid, or use a hardened sampler."
+    if check.doubts and report.source == "program":
+        return remedy(check.doubts[0])
     if own.replay == float("inf") or check.doubts:
         return "Mend the cause that the findings name. No larger claim would be true."
     if "replay" not in check.refuted_by:

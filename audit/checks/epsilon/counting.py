@@ -1,12 +1,10 @@
 """A lower bound on ε from the scores of sampled traces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from audit.checks.epsilon.power import Curve
 from audit.estimators.epsilon_bounds import epsilon_lower_bound, mu_lower_bound
 from audit.loss.verdict import Attacked
 from mechanisms.arrays import Array
@@ -57,7 +55,7 @@ def gaussian_mu(candidates: Sequence[Scores], confidence: float) -> float:
     choices = []
     for scores in candidates:
         thresholds = np.quantile(np.concatenate(scores.choosing), np.linspace(0.02, 0.98, 49))
-        counts = (_at_least(side, thresholds) for side in scores.choosing)
+        counts = (at_least(side, thresholds) for side in scores.choosing)
         bounds = mu_lower_bound(next(counts), next(counts), len(scores.choosing[0]), 0.999)
         choices.append((bounds.max(), thresholds[np.argmax(bounds)], scores.counted))
     _, threshold, counted = max(choices, key=lambda choice: choice[0])
@@ -65,18 +63,25 @@ def gaussian_mu(candidates: Sequence[Scores], confidence: float) -> float:
     return float(mu_lower_bound(hits, alarms, len(counted[0]), confidence))
 
 
-def _at_least(scores: Array, thresholds: Array) -> np.ndarray:
+def at_least(scores: Array, thresholds: Array) -> np.ndarray:
+    """How many scores reach each threshold."""
     return len(scores) - np.searchsorted(np.sort(scores), thresholds)
 
 
-def best_threshold(
-    original: Array, adjacent: Array, aim: float | Curve, confidence: float = 0.999
-) -> tuple[int, float, float]:
-    """The side to flag, the threshold, and its bound, at a dp_delta or on a curve.
+def best_threshold(original: Array, adjacent: Array, dp_delta: float) -> tuple[int, float, float]:
+    """The side to flag, the threshold, and its bound. Strict confidence shuns lucky tails."""
 
-    Strict confidence shuns lucky tails.
-    """
-    curve = aim if callable(aim) else partial(epsilon_lower_bound, dp_delta=aim)
+    def bounds(positives: Array, negatives: Array, thresholds: Array) -> Array:
+        hits, alarms = at_least(positives, thresholds), at_least(negatives, thresholds)
+        return epsilon_lower_bound(hits, alarms, len(original), 0.999, dp_delta)
+
+    return best_test(original, adjacent, bounds)
+
+
+def best_test(
+    original: Array, adjacent: Array, promise: Callable[[Array, Array, Array], Array]
+) -> tuple[int, float, float]:
+    """The same, by what each threshold promises, given the positives and the negatives."""
     best = (1, float(np.median(original)), 0.0)
     for sign, positives, negatives in ((1, original, adjacent), (-1, -adjacent, -original)):
         ordered, below = np.sort(positives), np.sort(negatives)
@@ -84,8 +89,7 @@ def best_threshold(
             [np.geomspace(1, len(ordered), 200), np.linspace(1, len(ordered), 200)]
         )
         thresholds = np.unique(ordered[len(ordered) - ranks.round().astype(int)])
-        hits, alarms = _at_least(positives, thresholds), _at_least(negatives, thresholds)
-        bounds = curve(hits, alarms, len(original), confidence)
+        bounds = promise(positives, negatives, thresholds)
         if bounds.max() > best[2]:
             threshold = thresholds[np.argmax(bounds)]
             # Move halfway to the next negative, so that fresh positives nearby are caught too.
@@ -100,5 +104,5 @@ def _roc(positives: Array, negatives: Array) -> Series:
     tail = np.geomspace(1, len(pooled), 60).astype(int)
     ranks = np.concatenate([len(pooled) - tail, np.linspace(0, len(pooled) - 1, 60).astype(int)])
     thresholds = np.append(np.unique(pooled[ranks]), np.inf)[::-1]
-    rates = [_at_least(scores, thresholds) / len(scores) for scores in (negatives, positives)]
+    rates = [at_least(scores, thresholds) / len(scores) for scores in (negatives, positives)]
     return Series(x=rates[0].tolist(), y=rates[1].tolist())

@@ -25,7 +25,7 @@ from reports.results import Doubt, Epsilon, PairFigure
 
 _USUAL, _USUAL_STEPS = 40_000, 1e8
 """Trials on each input where the claim is in doubt, and the most work that they may be."""
-_MOST, _MOST_STEPS = 1_280_000, 2e9
+_MOST, _MOST_STEPS = 1_280_000, 1e9
 """The same for an attack that is gaining, unless the user has set the calls."""
 _CROSS_CHECK_TRIALS, _FEW_STEPS, _FEW_OUTPUTS, _MOST_DRAWN_SHIFTS = 2000, 4096, 1000, 10_000
 """Where the claim has passed, only a function that is this short and small is also sampled."""
@@ -110,6 +110,8 @@ def _attacks(replays: Replays, worst: ReplayedInputs) -> list[tuple[Attacked, Re
     certain = worst.loss.bound.lower
     refuted = certain == math.inf or certain > claim.implied
     pairs = [pair for pair in replays.pairs if _is_open(pair, claim) and not refuted]
+    if pairs and (own := pairs[0].watched) and not spec.secret_seed:
+        caller.recount(own[1].copy(), own[1].seen.size + len(own[1].output.values))
     trials = Trials(
         min(_USUAL, int(_USUAL_STEPS / caller.work / 2)),
         min(_MOST, int(_MOST_STEPS / caller.work / 2)),
@@ -132,9 +134,12 @@ def _attacks(replays: Replays, worst: ReplayedInputs) -> list[tuple[Attacked, Re
     confidence = 1 - (1 - spec.confidence) / max(len(pairs), 1)
     for pair in pairs if trials.usual >= FEWEST_TRIALS else ():
         if pair.watched and not any((a.figure or a.bound) > claim.level for a, _ in found):
-            with suppress(BudgetSpentError), Sampler(pair.watched, spec.seed, _USUAL_STEPS) as own:
+            with (
+                suppress(BudgetSpentError),
+                Sampler(pair.watched, spec.seed, _USUAL_STEPS) as sampler,
+            ):
                 looks = Looks(
-                    own, claim, trials, confidence, pair.description, _is_open(pair, claim)
+                    sampler, claim, trials, confidence, pair.description, _is_open(pair, claim)
                 )
                 found += [(attack, pair)] if (attack := looks.run()) else []
     return found

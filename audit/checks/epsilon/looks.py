@@ -7,14 +7,17 @@ looks share the risk equally, so the best of their bounds holds at the stated co
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from audit.checks.epsilon.counting import Scores, best_threshold, count_errors, gaussian_mu
+from audit.checks.epsilon.counting import Scores, at_least, best_test, count_errors, gaussian_mu
 from audit.checks.epsilon.low_bits import attack_low_bits
 from audit.checks.epsilon.power import Curve, curve_of, smallest_caught
+from audit.checks.epsilon.sampled import FEWEST_TRIALS
 from audit.checks.epsilon.scores import Scorer, fit_scorer
+from audit.estimators.epsilon_bounds import paired_lower_bound
 from audit.loss.transform import gaussian_epsilons
 from audit.loss.verdict import Attacked, Budget
 from audit.programs.calling import BudgetSpentError
@@ -24,8 +27,8 @@ from mechanisms.arrays import Array
 _FIRST, _MOST_FITTED, _MOST_CELLS, _SCORED_AT_ONCE = 2500, 20_000, 6_000_000, 2_000_000
 _CERTAIN = 1 - 1e-6
 """The confidence with which an attack must contradict a pass that left no doubt."""
-_DEGREES_OF_CAUTION = 0.999, 0.9, 0.6
-"""Confidences at which a test is chosen. The next look is larger, so a hint is worth following."""
+_DEVIATIONS = 1.5
+"""By which a gap is marked down when a test is chosen, since the best of many is often lucky."""
 Both = tuple[Array, Array]
 
 
@@ -34,6 +37,7 @@ class _Plan(NamedTuple):
 
     score: int
     test: tuple[int, float, float]
+    paired: bool
 
 
 class Trials(NamedTuple):
@@ -45,8 +49,10 @@ class Trials(NamedTuple):
     @property
     def segments(self) -> list[int]:
         """The first fits the scores, the second chooses one, and each of the others is a look."""
-        first = self.usual // 4 if self.usual == self.most else min(_FIRST, self.usual // 4)
-        sizes = [first, first, self.usual - 2 * first if self.usual == self.most else 2 * first]
+        if self.usual == self.most:
+            return [quarter := self.usual // 4, quarter, self.usual - 2 * quarter]
+        first = min(_FIRST, max(self.usual // 16, FEWEST_TRIALS // 4))
+        sizes = [first, first, 2 * first]
         while sum(sizes) + 2 * sizes[-1] <= self.most:
             sizes.append(2 * sizes[-1])
         return sizes
@@ -106,7 +112,7 @@ class Looks:
         scorer, made = fit_scorer(*self._fitted[0]), first + second
         self._fitted.append(self._tables(second))
         choosing = _scored(scorer, self._fitted[1])
-        plan = self._plan(choosing)
+        plan = self._plan(choosing, looks)
         for number, size in enumerate(looks):
             cells = (made + size) * self._fitted[0][0].shape[1]
             if kept := not number or (made <= _MOST_FITTED and cells <= _MOST_CELLS):
@@ -119,23 +125,44 @@ class Looks:
             if kept:
                 scorer = fit_scorer(*_joined(self._fitted[:-1]))
             choosing = _scored(scorer, self._fitted[-1]) if kept else _joined([choosing, counted])
-            plan = self._plan(choosing)
+            plan = self._plan(choosing, looks[number + 1 :])
             if made + 2 * size > self.trials.usual and not self._is_gaining(found, plan):
                 return
 
-    def _plan(self, choosing: Both) -> _Plan:
-        """The test that is most surely above the claim, or else the one with the surest bound."""
+    def _plan(self, choosing: Both, looks: list[int]) -> _Plan:
+        """The test that should refute the claim soonest, or else the best for the next look."""
         plans = []
-        for confidence in _DEGREES_OF_CAUTION:
-            tests = [
-                best_threshold(ours, theirs, self._curve, confidence)
-                for ours, theirs in zip(choosing[0].T, choosing[1].T, strict=True)
+        for size in dict.fromkeys([looks[0], looks[len(looks) // 2], looks[-1]]):
+            options = [
+                _Plan(n, best_test(ours, theirs, partial(self._promise, size, paired)), paired)
+                for paired in ([False, True] if self._may_pair else [False])
+                for n, (ours, theirs) in enumerate(zip(choosing[0].T, choosing[1].T, strict=True))
             ]
-            best = int(np.argmax([test[2] for test in tests]))
-            plans.append(_Plan(best, tests[best]))
-            if tests[best][2] > self.claim.level:
-                return plans[-1]
+            plans.append(best := max(options, key=lambda plan: plan.test[2]))
+            if best.test[2] > self.claim.level:
+                return best
         return next((plan for plan in plans if plan.test[2]), plans[-1])
+
+    @property
+    def _may_pair(self) -> bool:
+        return self.sampler.paired and self.doubted and self.claim.currency is None
+
+    def _promise(
+        self, size: int, paired: bool, positives: Array, negatives: Array, thresholds: Array
+    ) -> Array:
+        """The bound from a look of this size, if the gap between the two rates is a little less.
+
+        Both inputs had the same seeds, so only trials on which they disagree make that gap unsure.
+        """
+        sides = positives, negatives, np.minimum(positives, negatives)
+        hits, alarms, both = (at_least(own, thresholds) for own in sides)
+        cautious = np.maximum(hits - _DEVIATIONS * np.sqrt(hits + alarms - 2 * both), both)
+        counts = np.array([cautious, alarms + 1, both]) * size / (len(positives) + 1)
+        if paired:
+            return paired_lower_bound(
+                counts[0], counts[1], counts[2], size, self._each_confidence, self.claim.dp_delta
+            )
+        return self._curve(counts[0], counts[1], size, self._each_confidence)
 
     def _tables(self, trials: int) -> Both:
         return _joined(list(self.sampler.batches(trials)))
@@ -160,6 +187,8 @@ class Looks:
                 candidates[best], confidence, dp_delta, iterations=1, chosen=plan.test, **named
             )
             counts = own.details.true_positives, own.details.false_positives, own.details.trials
+            if plan.paired and self._may_pair:
+                own = _with_pairing(own, candidates[best].counted, plan, confidence, dp_delta)
             figure = float(curve(*counts, confidence)) if self.claim.currency else None
             return replace(
                 own, figure=figure, details=own.details.model_copy(update={"confidence": stated})
@@ -181,6 +210,19 @@ class Looks:
         flawless = not details.false_positives and details.true_positives**2 > details.trials
         above = plan.test[2] > self.claim.level or (found.estimate or 0) > self.claim.implied
         return flawless or above
+
+
+def _with_pairing(
+    found: Attacked, counted: Both, plan: _Plan, confidence: float, dp_delta: float
+) -> Attacked:
+    sign, threshold, _ = plan.test
+    both, details = (
+        int((np.minimum(sign * counted[0], sign * counted[1]) >= threshold).sum()),
+        found.details,
+    )
+    counts = details.true_positives, details.false_positives, both, details.trials
+    bound = float(paired_lower_bound(*counts, confidence, dp_delta))
+    return replace(found, bound=bound, details=details.model_copy(update={"both": both}))
 
 
 def _scored(scorer: Scorer, tables: Both) -> Both:
