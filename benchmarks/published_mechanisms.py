@@ -1,4 +1,4 @@
-"""The mechanisms on which StatDP and DP-Sniper were tested, each with the claim that it is made for.
+"""The mechanisms on which StatDP and DP-Sniper were tested, each with its claim.
 
 They are written from the papers' descriptions: Ding et al. 2018, Bichsel et al. 2021, and for the
 sparse vectors, Lyu, Su and Li 2017. The pairs are StatDP's patterns.

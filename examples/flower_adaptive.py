@@ -3,10 +3,10 @@
     pip install flwr
     python examples/flower_adaptive.py
 
-The observer sees the clipping norm and the weights after each round. A multiplier of 2 over 4 rounds
-is ε = 4.38 by the usual formula. The figure at the noise is higher, because a client moves the count
-by 1 and not by ½, and because Flower scales a round's noise by the next round's norm, which may be
-smaller. The planted fault is a seed that was left in for reproducibility.
+The observer sees the clipping norm and the weights after each round. A multiplier of 2 over 4
+rounds is ε = 4.38 by the usual formula. The figure at the noise is higher, because a client that is
+replaced moves the count by 1 and not by ½, and because Flower scales a round's noise by the next
+round's norm, which may be smaller. The planted fault is a seed that was left in.
 """
 
 import os

@@ -14,9 +14,11 @@ MULTIPLIER, RECORDS, BATCH, EPOCHS = 1.5, 200, 20, 2
 Data = tuple[torch.Tensor, torch.Tensor, torch.Tensor]
 
 
-def train(data: Data) -> torch.nn.Module:
+def train(data: Data, width: int = 32) -> torch.nn.Module:
     """DP-SGD with Adam, on the Poisson batches of Opacus's own loader."""
-    model = torch.nn.Sequential(torch.nn.Linear(20, 32), torch.nn.ReLU(), torch.nn.Linear(32, 1))
+    model = torch.nn.Sequential(
+        torch.nn.Linear(20, width), torch.nn.ReLU(), torch.nn.Linear(width, 1)
+    )
     model, optimizer, loader = PrivacyEngine().make_private(
         module=model,
         optimizer=torch.optim.Adam(model.parameters(), lr=0.01),

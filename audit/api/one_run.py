@@ -75,7 +75,7 @@ def one_run(
         The bounds, and the counts behind them.
 
     Raises:
-        InputError: An argument is at fault, or the canaries cannot have been included by fair coins.
+        InputError: An argument is at fault, or fair coins cannot have included the canaries.
 
     Example:
         >>> import audit, numpy as np

@@ -10,7 +10,7 @@ from audit.cli.streams import json_output
 from audit.io.canaries import read_canaries
 from audit.io.tables.table import TableOptions
 from mechanisms.errors import InputError
-from reports.wording import against, number, percent, printable
+from reports.wording import number, percent, printable
 
 
 def show_one_run(options: Mapping[str, Any]) -> int:
@@ -28,7 +28,7 @@ def show_one_run(options: Mapping[str, Any]) -> int:
         settings = {key: options[key] for key in keys if options[key] is not None}
         found = one_run(-scores if options["losses"] else scores, included, **settings)
         refuted = any(getattr(found, name) > claimed for name, claimed in claims.items())
-        for line in (*notes, *_sentences(found), *_verdict(found, claims, refuted)):
+        for line in (*notes, *_sentences(found), *_verdict(claims, refuted)):
             print(printable(line))
         print_document(lambda: json.dumps(asdict(found) | {"refuted": refuted}))
     return int(refuted)
@@ -38,14 +38,14 @@ def _sentences(found: OneRun) -> list[str]:
     at = f" at dp_delta = {number(found.dp_delta)}" if found.dp_delta else ""
     sure = f"with {percent(found.confidence)} confidence"
     lines = [
-        f"Of {found.guesses:,} guesses about {found.canaries:,} canaries, {found.right:,} are right.",
+        f"Of {found.guesses:,} guesses on {found.canaries:,} canaries, {found.right:,} are right.",
         f"That shows ε ≥ {number(found.epsilon, 4)}{at}, {sure}.",
         f"As Gaussian DP, the scores show μ ≥ {number(found.mu, 4)}, {sure}.",
     ]
     if found.gaussian_epsilon:
         lines.append(
-            f"A Gaussian mechanism with that μ has ε = {number(found.gaussian_epsilon, 4)}. That is "
-            "no bound for one with another trade-off curve, such as DP-SGD with sampling."
+            f"A Gaussian mechanism with that μ has ε = {number(found.gaussian_epsilon, 4)}. That "
+            "is no bound for one with another trade-off curve, such as DP-SGD with sampling."
         )
     if 2 * found.right < found.guesses:
         lines.append(
@@ -54,9 +54,7 @@ def _sentences(found: OneRun) -> list[str]:
     return lines
 
 
-def _verdict(found: OneRun, claims: Mapping[str, float], refuted: bool) -> list[str]:
+def _verdict(claims: Mapping[str, float], refuted: bool) -> list[str]:
     outcome = "is false" if refuted else "is not refuted. One run cannot support a claim"
-    return [
-        f"The claimed {'μ' if name == 'mu' else 'ε'} = {against(claimed, getattr(found, name))} {outcome}."
-        for name, claimed in claims.items()
-    ]
+    symbols = {"epsilon": "ε", "mu": "μ"}
+    return [f"The claimed {symbols[name]} = {value:g} {outcome}." for name, value in claims.items()]

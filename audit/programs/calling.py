@@ -138,7 +138,7 @@ class Caller:
         arrays = [each for each in held if package_of(each) in ("numpy", "pandas", "torch")]
         shapes = [getattr(each, "shape", None) for each in arrays]
         sizes = [math.prod(shape) for shape in shapes if isinstance(shape, tuple)]
-        steps: int = (sum(sizes) + values) // _ENTRIES_IN_A_STEP
+        steps = int(sum(sizes) + values) // _ENTRIES_IN_A_STEP
 
         modules = {getattr(each, "__module__", None) or package_of(each) for each in held}
         modules |= {each.__name__ for each in held if isinstance(each, ModuleType)}

@@ -1,7 +1,9 @@
 """A program's outputs as the rows of a table. Any fixed function of one serves an attack."""
 
+import math
 import zlib
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from audit.programs.outputs import HUGE, Output, Part, output_of
 from mechanisms.arrays import Array
 
 _MOST_COLUMNS, _MOST_MARKS = 500, 12
+Writer = Callable[[int, Any], None]
+"""Takes the number of a row, and what a call returned."""
 
 
 class Columns:
@@ -34,9 +38,11 @@ class Columns:
         kinds = dict.fromkeys(_kind(output) for both in pilot for output in both)
         self._known = dict(zip(kinds, range(_MOST_MARKS), strict=False))
         self._marks: dict[Hashable, Array] = {}
-        plain = [o.layout[0].detail for o in outputs.values() if o.layout[0].kind == "numbers"]
-        self._shapes = (
-            set(plain) if len(plain) == len(outputs) and ends[-1] <= _MOST_COLUMNS else set()
+        flat = all(
+            o.layout[0].kind == "numbers" and len(o.layout[0].detail) == 1 for o in outputs.values()
+        )
+        self._flat, self._fixed = (
+            each and ends[-1] <= _MOST_COLUMNS for each in (flat, len(kinds) == 1)
         )
         leaves, names = np.searchsorted(ends, self._chosen, "right"), list(self._sizes)
         self.names = [
@@ -82,25 +88,26 @@ class Columns:
         """An empty one."""
         return np.zeros((count, len(self.names)))
 
-    def writer(self, table: Array) -> Callable[[int, Any], None]:
-        """Puts what a call returned in a row. Plain numbers go there without being looked at."""
-        size, shapes = len(self._chosen), self._shapes
-        values = (
-            table[:, :size].reshape(len(table), *next(iter(shapes))) if len(shapes) == 1 else None
-        )
-        lists, lengths = bool(shapes) and all(len(shape) == 1 for shape in shapes), table[:, -1]
+    def writer(self, table: Array, example: Any) -> Writer:
+        """Puts what a call returned in a row. What is built like the example is not looked into."""
+        size, lengths = len(self._chosen), table[:, -1]
+
+        def write_list(number: int, returned: Any) -> None:
+            table[number, : min(length := len(returned), size)] = returned
+            lengths[number] = length
+
+        quick: Writer | None = write_list if self._flat else None
+        if self._fixed and not self._flat:
+            with suppress(Exception):
+                quick = _writer_for(example, table[:, :size])[0]
 
         def write(number: int, returned: Any) -> None:
-            try:
-                if lists:
-                    table[number, : min(length := len(returned), size)] = returned
-                    lengths[number] = length
+            if quick:
+                try:
+                    quick(number, returned)
                     return
-                if values is not None:
-                    values[number] = returned
-                    return
-            except Exception:  # it is of another kind than the pilot's
-                pass
+                except Exception:  # it is of another kind than the pilot's
+                    pass
             table[number] = self.row(output_of(returned))
 
         return write
@@ -113,3 +120,24 @@ class Columns:
 
 def _kind(output: Output) -> Hashable:
     return output.layout, *output.order
+
+
+def _writer_for(example: Any, table: Array) -> tuple[Writer, int]:
+    """For what is built like the example, into the first columns; and how many those are."""
+    if isinstance(example, dict | list | tuple):
+        keys = sorted(example, key=repr) if isinstance(example, dict) else range(len(example))
+        parts, width = [], 0
+        for key in keys:
+            write, size = _writer_for(example[key], table[:, width:])
+            parts.append((key, write))
+            width += size
+
+        def write_parts(number: int, returned: Any) -> None:
+            if len(returned) != len(parts):
+                raise ValueError
+            for key, write in parts:
+                write(number, returned[key])
+
+        return write_parts, width
+    shape = np.asarray(example).astype(np.float64, casting="same_kind").shape
+    return table[:, : math.prod(shape)].reshape(len(table), *shape).__setitem__, math.prod(shape)

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,14 +11,14 @@ from audit.loss.verdict import Budget
 from audit.programs.calling import BudgetSpentError, Caller
 from audit.programs.choices import obstacle_to, replay_pair
 from audit.programs.cut.cutting import AtNoise, cut_at_noise
-from audit.programs.cut.meter import meter_for
+from audit.programs.cut.meter import Meter, meter_for
 from audit.programs.dealing import ScriptedDealer
 from audit.programs.joining import joined
 from audit.programs.layers import Layers
 from audit.programs.outputs import Output, Part
 from audit.programs.probing import find_layers
 from audit.programs.scripted import Scripted, scripted
-from audit.programs.search import PairSearch
+from audit.programs.search import UNMEASURED, PairSearch
 from audit.programs.watching import Watched, watched
 from audit.sources.program import Program
 from mechanisms.errors import InputError, blame
@@ -74,23 +75,35 @@ class Replays:
             self._search(self.program.around, self.program.spec.bound)
 
     def _search(self, around: Any, bound: float) -> None:
-        first, model, meter = scripted(watched(self.caller, around), self.program.seed), None, None
-        try:
+        """By replay's model. Where that leaves its own pairs to the cut, the cut searches too."""
+        first, model, given = (
+            scripted(watched(self.caller, around), self.program.seed),
+            None,
+            len(self.pairs),
+        )
+        with suppress(BudgetSpentError):  # the search then ends at once, and says so
             self._require_an_output(first.watched)
             doubt = obstacle_to(first)
             model = None if doubt and doubt.cause != "random-start" else find_layers(first)
-            if not model or model.gap:
-                meter = meter_for(first.watched, self.program.seed)
-        except BudgetSpentError:
-            pass  # the search then ends at once, and says so
-        usable = model if model and not meter and (model.layers or not model.gap) else None
-        power = 2 if self.claim.dp_delta else 1
-        found = PairSearch(first, usable, meter, bound, self.program.spec.norm, power).run()
-        self.tried, self.doubts = self.tried + found.tried, found.doubts
-        if usable and usable.gap:
-            self.doubts.append(usable.gap)
-        for other, description in found.inputs:
-            self._judge(description, (around, other), first, model)
+
+        def search(usable: Layers | None, meter: Meter | None) -> None:
+            power = 2 if self.claim.dp_delta else 1
+            found = PairSearch(first, usable, meter, bound, self.program.spec.norm, power).run()
+            self.tried, self.doubts = self.tried + found.tried, found.doubts
+            for other, description in found.inputs:
+                self._judge(description, (around, other), first, model)
+
+        if usable := model if model and (model.layers or not model.gap) else None:
+            search(usable, None)
+            if not any(pair.cut.final for pair in self.pairs[given:]):
+                return
+        meter = None
+        with suppress(BudgetSpentError):
+            meter = meter_for(first.watched, self.program.seed)
+        if meter or not usable:
+            search(None, meter)
+        else:
+            self.doubts.append(UNMEASURED)
 
     def _judge(
         self,

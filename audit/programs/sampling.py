@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self
 
 import loky
@@ -25,6 +25,8 @@ from mechanisms.arrays import Array
 from mechanisms.randomness import derive_seed
 
 _PILOT, _MOST_IN_A_BATCH, _STEPS_IN_A_BATCH, _STEPS_WORTH_A_FORK = 20, 2000, 200_000, 500_000
+_PATIENCE = 3.0
+"""A worker that takes this many seconds, and this many times as long, has hung."""
 Batch = tuple[Array, Array, bool]
 """The rows of both inputs, and whether they used up the same draws."""
 _FORKED: list["Sampler"] = []
@@ -64,6 +66,11 @@ class Sampler:
                 ]
                 for n in self._caller.rounds(1, _PILOT, self._steps / 20)
             ]
+            self._example: Any = None
+            self._generators.reseed(self._seed)
+            self._caller.count(1)
+            with suppress(Exception, SystemExit, GeneratorExit), _seeded_entropy(self._seed):
+                self._example = self._caller.function(self._inputs[0].copy())
             self.columns, self._exits = Columns(pilot), exits.pop_all()
         return self
 
@@ -112,7 +119,7 @@ class Sampler:
 
     def _real_rows(self, argument: Any, seed: int, count: int) -> tuple[Array, object]:
         function, table = self._caller.function, self.columns.table(count)
-        write = self.columns.writer(table)
+        write = self.columns.writer(table, self._example)
         self._generators.reseed(seed)
         with _seeded_entropy(seed) as entropy:
             for number in range(count):
@@ -136,12 +143,13 @@ class Sampler:
         if cores < 2 or sys.platform != "linux" or alone:
             return None
         task = -1, max(1, min(_PILOT, _STEPS_IN_A_BATCH // caller.work))
-        ours = self.batch(task)
+        before, ours = caller.seconds_left, self.batch(task)
+        patience = _PATIENCE * (1 + before - caller.seconds_left)  # a child lacks our threads
         _FORKED[:] = [self]
         pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), _start_worker)
         self._exits.callback(_stop, pool)
         try:
-            theirs = pool.submit(_batch_in_worker, task).result(caller.seconds_left / 4)
+            theirs = pool.submit(_batch_in_worker, task).result(patience)
         except (BrokenProcessPool, TimeoutError):
             return None
         return pool if np.array_equal(ours[:2], theirs[:2]) else None

@@ -187,7 +187,8 @@ def scripted(watched: Watched, seed: int) -> Scripted:
     base, output, script = tried[-1]
     watched.constant |= script.streams.constant
     others = script.size or watched.constant or script.others or first.streams.tossed
-    if first.size and not others and not watch(caller, watched.copy)[1].size:
+    unseen = caller.concurrency.unfollowed
+    if first.size and not (others or unseen) and not watch(caller, watched.copy)[1].size:
         raise _keeps_state("it draws noise in its first call, and none in later ones")
     base = np.pad(base, (0, max(script.size - len(base), 0)))[: script.size]
     made = Scripted(watched, seed, base, output, script)

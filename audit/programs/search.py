@@ -33,7 +33,7 @@ from reports.wording import number
 _ORDERS = {"l1": 1.0, "l2": 2.0, "linf": math.inf}
 _SHARE_OF_BUDGET, _MOST_ENTRIES, _FEW_NUMBERS = 0.6, 20_000_000, 500
 _RANDOM, _STARTS, _STEPS, _MOST_ODD, _SAMPLES = 24, 12, 60, 3, 20
-_UNMEASURED = "it could rank them only by the means of a few calls"
+UNMEASURED = Doubt(cause="partial-search", detail="it could not measure their shifts")
 
 
 class Found(NamedTuple):
@@ -87,7 +87,7 @@ class PairSearch:
         changes = [*self._odd, self._best[1] if self._best else self._fitted(self._axis(0))]
         doubt = Doubt(cause="partial-search", detail=f"the input has {self._input.size:,} numbers")
         if not (self.model or self.meter):
-            doubt, complete = Doubt(cause="partial-search", detail=_UNMEASURED), False
+            doubt, complete = UNMEASURED, False
         inputs = [(self._input.moved(change), self._described(change)) for change in changes]
         return Found(inputs, self._tried, [] if complete else [doubt])
 

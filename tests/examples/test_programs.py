@@ -35,6 +35,25 @@ def test_opacus_meets_its_accountant_and_the_planted_fault_does_not(root):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_opacus_usual_loop_passes_in_a_few_runs_and_a_buffer_in_the_clear_is_refuted(root):
+    pytest.importorskip("opacus")
+    own, calls = runpy.run_path(root / "examples/opacus_training.py"), []
+    claim = {"epsilon": own["accounted"](1e-5), "dp_delta": 1e-5}
+
+    def counted(data):
+        calls.append(1)
+        return own["train"](data)
+
+    sound = audit.verify_program(counted, own["PAIRS"], **claim).results[0].epsilon
+    assert (sound.verdict, sound.cut.credited, len(calls) <= 12) == ("consistent", True, True)
+    assert sound.at_noise == pytest.approx(claim["epsilon"], abs=0.015)  # its accountant adds 0.01
+    assert [site.file for site in sound.cut.sites] == ["opacus/optimizers/optimizer.py"]
+    faulty = audit.verify_program(own["train_with_fault"], own["PAIRS"], **claim).results[0].epsilon
+    assert (faulty.refuted_by, "mean_target" in faulty.doubts[0].detail) == (["attack"], True)
+
+
+@pytest.mark.slow
 def test_every_way_that_torch_draws():
     torch = pytest.importorskip("torch")
     before, pair = torch.randn_like, (torch.zeros(3), torch.tensor([0.6, 0, 0.8]))
@@ -67,3 +86,15 @@ def test_flower(root, monkeypatch, epsilon, adjacency, replay, verdict):
     own = runpy.run_path(root / "examples/flower_audit.py")
     found = own["measure"](epsilon, list(own["ADJACENCIES"])[adjacency])
     assert found == (pytest.approx(replay, abs=1e-3), verdict)
+
+
+def test_flower_adaptive_clipping(root, monkeypatch):
+    monkeypatch.setenv("FLWR_TELEMETRY_ENABLED", "0")
+    pytest.importorskip("flwr", reason="make test-flower runs this")
+    own = runpy.run_path(root / "examples/flower_adaptive.py")
+    sound, faulty = own["measure"](), own["measure"](seed=0)
+    assert (sound.verdict, faulty.verdict, faulty.replay) == ("consistent", "refuted", np.inf)
+    # The count moves by 1 against a deviation of 2, in each of 4 rounds.
+    count, weights = sound.cut.sites
+    assert (count.shift, count.scale, count.cost) == pytest.approx((1, 2, 1))
+    assert weights.cost >= 2 * (2**-2 - 4**-2) ** 0.5

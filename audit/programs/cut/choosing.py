@@ -1,5 +1,6 @@
 """The draws of one run that are not noise: coins, orders, dropout, seeds and random starts."""
 
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -128,7 +129,7 @@ class Chooser:
         return np.resize(self._numbers[number], size).astype(np.float64)
 
     def _uniform(self, site: Site, place: Place, number: int) -> Any:
-        value = site.at(lambda s: self._units(place, number, int(np.prod(s))).reshape(s))
+        value = site.at(lambda s: self._units(place, number, math.prod(s)).reshape(s))
         shape = shape_of(value)
         offsets, scales = (flat(each, shape) for each in site.parameters[:2])
         own = Uniforms(

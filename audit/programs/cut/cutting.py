@@ -151,7 +151,8 @@ class _Cutter:
         figures, first = Figures(self._claim), self._told(self._first)
         least = self._least(self._tossing) if self._alone or self._choices else 1
         count = self._affordable(1 if self._alone else _THRIFT, least)
-        steady, places = not self._choices, shown.places_shown(first.reference)
+        steady = not self._choices and count >= shown.FEWEST_TRACES
+        places = shown.places_shown(first.reference) if steady else np.zeros(0, np.int64)
         figures.add(first)
         for trace in self._traces(count, self._tossing)[1:]:
             figures.add(tried := self._told(trace))
@@ -202,7 +203,7 @@ class _Cutter:
         return {*self._tossing, *chooser.orders, *chooser.dropouts}
 
     def _least(self, tossing: set[Place]) -> int:
-        """Enough for every line's coins to be at each end, with every other line's, and one more."""
+        """Enough for each way to put the lines' coins at their ends, and for dropout."""
         return min(max(_FEWEST, 2 ** len(tossing) + 2), _MOST)
 
     def _affordable(self, weight: int, least: int) -> int:
@@ -211,7 +212,7 @@ class _Cutter:
         return max(least, min(most, int(_STEPS / weight / (self._caller.work + ticks))))
 
     def _traces(self, count: int, tossing: set[Place]) -> list[Trace]:
-        """The first is typical. The ends of the coins come next, and then far and typical in turn."""
+        """The first is typical. The coins' ends come next, and then far and typical in turn."""
         most_far, traces = 4 * len(self._runs[0].ledger.draws) + 64, [self._first]
         ends = itertools.product(_ENDS, repeat=len(tossing))
         for number in range(1, count):

@@ -1,7 +1,8 @@
 """One operation on tagged values: it is followed, or they are released before it."""
 
+import math
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ _MOVING = names(
 )
 _JOINING = names("concatenate cat stack vstack hstack column_stack")
 CONVERTING = names("array asarray tensor as_tensor from_numpy")
+_OF_ONE_VALUE = _KEEPING | _MOVING | CONVERTING
 COMPARING = names("lt le gt ge less less_equal greater greater_equal")
 
 
@@ -80,34 +82,36 @@ def tag_of(value: object) -> Tag | None:
     return object.__getattribute__(value, "tag") if hasattr(type(value), "IS_TAGGED") else None
 
 
-def tags_among(values: object) -> list[Tag]:
+def tags_among(values: Iterable[Any]) -> list[Tag]:
     """Those that are not released, in any nest of lists and tuples."""
-    return [tag for tag in map(tag_of, _leaves(values)) if tag and tag.buffer.form is not None]
+    tags = []
+    for value in values:
+        if type(value) in (list, tuple):
+            tags += tags_among(value)
+        elif (tag := tag_of(value)) and tag.buffer.form is not None:
+            tags.append(tag)
+    return tags
 
 
 def untagged(values: Any) -> Any:
     """With each stand-in replaced by its value. A tagged tensor is its own value."""
-    return _mapped(values, lambda v: t.value if (t := tag_of(v)) and not is_tensor(v) else v)
+    return _mapped(values, _own_value)
 
 
 def released(values: Any, use: str) -> Any:
     """The plain values."""
-    for tag in tags_among(values):
+    for tag in tags_among([values]):
         tag.buffer.release(use)
     return untagged(values)
 
 
-def _leaves(values: Any) -> Iterator[Any]:
-    if type(values) in (list, tuple):
-        for value in values:
-            yield from _leaves(value)
-    else:
-        yield values
+def _own_value(value: Any) -> Any:
+    return tag.value if (tag := tag_of(value)) and not is_tensor(value) else value
 
 
 def _mapped(values: Any, change: Callable[[Any], Any]) -> Any:
     if type(values) in (list, tuple):
-        return type(values)(_mapped(value, change) for value in values)
+        return type(values)([_mapped(value, change) for value in values])
     return change(values)
 
 
@@ -133,7 +137,7 @@ def _planned(call: Call, tags: list[Tag]) -> Callable[[Tagging], Any] | None:
         return lambda tagged: _new(call.run(), form, tags, adds, tagged)
     if call.in_place:
         return None
-    if len(tags) == 1 and operands[0] is tags[0] and name in _KEEPING | _MOVING | CONVERTING:
+    if len(tags) == 1 and operands[0] is tags[0] and name in _OF_ONE_VALUE:
         places: Any = tags[0].places
         if name in _MOVING:
             stand_in = _like(tags[0].value, places)
@@ -163,7 +167,7 @@ def _gathered(call: Call, operands: list[Any]) -> Form:
     if call.name in CONVERTING:
         places = np.array(_mapped(operands[0], numbered))
     elif call.name == "where":
-        if tags_among(call.args[0]):
+        if tags_among(call.args[:1]):
             raise TypeError
         places = call._replace(args=[call.args[0], *_mapped(operands[1:], numbered)]).run()
     else:
@@ -182,7 +186,7 @@ def _buffer(value: Any, form: Form, tags: list[Tag], adds: bool) -> Buffer:
 
 
 def _new(result: Any, form: Form, tags: list[Tag], adds: bool, tagged: Tagging) -> Any:
-    if not can_hold_noise(result) or np.prod(shape(result)) != len(form.offsets):
+    if not can_hold_noise(result) or math.prod(shape(result)) != len(form.offsets):
         return None
     buffer = _buffer(result, form, tags, adds)
     if buffer.source.manner.lazy or not adds:
@@ -215,7 +219,9 @@ def _moved(call: Call, tag: Tag, places: Any, tagged: Tagging) -> Any:
         return result
     several = type(result) in (list, tuple)
     parts = list(zip(result, places, strict=True)) if several else [(result, places)]
-    if not all(can_hold_noise(p) and np.prod(shape(p)) == np.prod(shape(at)) for p, at in parts):
+    if not all(
+        can_hold_noise(p) and math.prod(shape(p)) == math.prod(shape(at)) for p, at in parts
+    ):
         return None
     found = []
     for part, at in parts:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -33,6 +34,8 @@ class Form:
     @staticmethod
     def joined(forms: Sequence["Form"]) -> "Form":
         """Their values, one after another."""
+        if len(forms) == 1:
+            return forms[0]
         width = max(form.width for form in forms)
         wide = [form._widened(width) for form in forms]
         return Form(
@@ -87,18 +90,19 @@ class Form:
 
     def at(self, units: Array) -> Array:
         """The values, for these unit draws."""
-        return np.asarray(self.offsets + (self.weights * units[self.columns]).sum(axis=1))
+        return np.asarray(self.offsets + np.einsum("ij,ij->i", self.weights, units[self.columns]))
 
-    @property
+    @cached_property
     def norms(self) -> Array:
         """The scale of each value's noise, if no draw is in it twice."""
+        if self.width == 1:
+            return np.abs(self.weights[:, 0])
         return np.asarray(np.hypot.reduce(self.weights, axis=1, initial=0.0))
 
     def has_noise_of(self, other: "Form") -> bool:
         """Whether the two differ only in their offsets."""
-        return np.array_equal(self.columns, other.columns) and np.array_equal(
-            self.weights, other.weights, equal_nan=True
-        )
+        bits = self.weights.view(np.int64), other.weights.view(np.int64)
+        return np.array_equal(self.columns, other.columns) and np.array_equal(*bits)
 
     def matrix(self, draws: int) -> sparse.csr_array:
         """The weights, with a column for each of so many unit draws."""

@@ -1,5 +1,6 @@
 """The noise of one run: what was drawn, where it was added, and the values that were released."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -76,10 +77,11 @@ class Ledger:
         place = site.caller
 
         def units(shape: tuple[int, ...]) -> Array:
-            size = int(np.prod(shape, dtype=np.int64))
+            size = math.prod(shape)
             if number not in self._numbers:
                 self._numbers[number] = self._new_draw(site, place, size)
-            return np.resize(self._units[self._numbers[number].columns], shape)
+            own = self._units[self._numbers[number].columns]
+            return own.reshape(shape) if len(own) == size else np.resize(own, shape)
 
         if self.size > MOST_VALUES:
             return site.draw()
@@ -100,8 +102,8 @@ class Ledger:
         first, count, reference = self.size, len(self.draws), self._reference
         self.size += size
         if self.size > len(self._units):
-            self._units = np.resize(self._units, first + self.size)
-            self._owners = np.resize(self._owners, first + self.size)
+            room = 0, first + self.size - len(self._units)
+            self._units, self._owners = np.pad(self._units, room), np.pad(self._owners, room)
         draw = Draw(slice(first, self.size), site.law.name, place, 0.0)
         spread = self._trace.noise if reference is None else "typical"
         if spread != "typical" and count >= self._trace.most_far:
@@ -123,9 +125,11 @@ class Ledger:
         return draw
 
     def _draws_in(self, form: Form) -> list[Draw]:
+        if not form.norms.any():
+            return []
+        if (first := self._owners[form.columns.min()]) == self._owners[form.columns.max()]:
+            return [self.draws[first]]
         owners = self._owners[form.columns[form.weights != 0]]
-        if not len(owners) or owners.min() == owners.max():
-            return [self.draws[owner] for owner in owners[:1]]
         return [self.draws[owner] for owner in np.unique(owners)]
 
     def has_ended(self) -> bool:

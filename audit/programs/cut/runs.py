@@ -61,7 +61,7 @@ class Run(Dealer):
     def form(self) -> Form:
         """That of all its released values."""
         forms = [release.form for release in self.ledger.releases]
-        return Form.joined([Form.constant(np.zeros(0)), *forms])
+        return Form.joined(forms or [Form.constant(np.zeros(0))])
 
     @cached_property
     def laws(self) -> dict[str, Mask]:

@@ -4,6 +4,7 @@ A value is released when it is used in a way that is not followed. From then on 
 taken to know it, which can only raise the loss, so a release is always safe.
 """
 
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -115,7 +116,7 @@ class Tag:
         if self.shown is not None:
             return self.shown
         shape = shape_of(self.value)
-        return np.arange(np.prod(shape, dtype=np.int64)).reshape(shape)
+        return np.arange(math.prod(shape)).reshape(shape)
 
     @property
     def whole(self) -> Form:
@@ -151,13 +152,17 @@ def as_numpy(value: Any) -> np.ndarray:
 def flat(value: Any, shape: tuple[int, ...] | None = None) -> Array:
     """A copy in double precision, after broadcasting to any `shape`."""
     array = as_numpy(value)
+    if shape is not None and not array.ndim and array.dtype.kind in "fiub":
+        return np.full(math.prod(shape), array, np.float64)
     if shape is not None and array.shape != shape:
         array = np.broadcast_to(array, shape)
     return array.astype(np.float64, casting="same_kind", order="C").ravel()
 
 
-def can_hold_noise(value: object) -> bool:
+def can_hold_noise(value: Any) -> bool:
     """Half precision is so coarse that it counts as rounding."""
-    if type(value) in (np.ndarray, np.float64, np.float32) or is_tensor(value):
-        return str(getattr(value, "dtype", "")).endswith(("float32", "float64"))
-    return type(value) is float
+    if is_tensor(value):
+        return bool(value.dtype.is_floating_point and value.dtype.itemsize >= 4)
+    if type(value) is np.ndarray:
+        return value.dtype.char in "fd"
+    return type(value) in (float, np.float64, np.float32)
