@@ -34,7 +34,7 @@ lint: .venv/torch
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed
+bench: .venv/torch
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'
 	$(BIN)/python benchmarks/estimator_speed.py
 	$(BIN)/python benchmarks/table_speed.py

@@ -262,6 +262,30 @@ def two_shuffled_epochs(records):
     return sent
 
 
+@case(BIT, NO_PASS, 100, epsilon=70)
+def one_record_of_ten_in_each_step(secret):
+    """The input does not show which record differs. Its loss is 10 · log(0.9 + e¹⁰/10) = 77."""
+    records = secret * np.eye(10)[6]
+    return [round(np.random.choice(records) + np.random.laplace(0, 0.1)) for _ in range(10)]
+
+
+@case(REPLACED, NO_PASS, epsilon=45)
+def clients_and_records_are_both_picked(records):
+    """Its loss is 10 · log(0.99 + e¹⁰/100) = 54."""
+    sent = []
+    for _ in range(10):
+        record, online = np.random.choice(records), np.random.rand() > 0.9
+        sent.append(round(online * record + np.random.laplace(0, 0.1)))
+    return sent
+
+
+@case(BIT, NO_PASS, epsilon=45)
+def coins_that_point_opposite_ways(secret):
+    online, picked = fresh().random(10) > 0.9, secret * np.ones(10)
+    picked *= fresh().random(10) < 0.1
+    return np.round(online * picked + fresh().laplace(0, 0.1, 10))
+
+
 # Streams.
 
 

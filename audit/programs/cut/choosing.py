@@ -113,7 +113,8 @@ class Chooser:
         if (rows := self._trace.forced.get(place)) and len(order := rows(step)) == size:
             return order
         laps, turn = divmod(self._trace.turn, max(size, 1))
-        rng = stream(self._seed, list(self.orders).index(place), step, laps)
+        # In the first lap all steps have one order, so each thing is first in all of them at once.
+        rng = stream(self._seed, list(self.orders).index(place), laps and step, laps)
         return np.roll(rng.permutation(size), turn)
 
     def _units(self, place: Place, number: int, size: int) -> Array:

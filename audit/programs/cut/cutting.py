@@ -173,10 +173,15 @@ class _Cutter:
     ) -> AtNoise:
         untried = [*tossing] if 2 ** len(tossing) >= count and tossing else []
         for place, orders in self._runs[0].chooser.orders.items():
-            if place not in self._ordered and max(orders, default=(0, 0))[0] > count:
+            rotated = self._choices - self._runs[0].chooser.dropouts == {place}
+            if place not in self._ordered and max(orders, default=(0, 0))[0] > (
+                count if rotated else 1
+            ):
                 untried.append(place)
         doubts = list(self._runner.doubts.values())
         doubts += [Doubt(cause="random-choices", detail=in_words(min(untried)))] if untried else []
+        if self._runner.always_raised and self._runner.inputs[0].output.error is None:
+            doubts.append(Doubt(cause="branches"))
         worst = figures.worst
         details = Cut(
             traces=figures.traces, sites=figures.sites, sampling=sampling, credited=worst.sampled
@@ -188,7 +193,9 @@ class _Cutter:
         if not self._tossing and not self._ordered:
             return None, None
         for batches in candidates(self._runner, self._runs, self._records, self._first):
-            if tried := credited(Forcing(self._runner, batches, self._first, "covering")):
+            if tried := credited(
+                Forcing(self._runner, batches, self._ordering(self._first, 0), "covering")
+            ):
                 return batches, tried
         return None, None
 
@@ -221,7 +228,8 @@ class _Cutter:
             coins = dict(zip(sorted(tossing), spreads, strict=True))
             dropping = number == self._least(tossing) - 1
             seed = derive_seed(self._runner.seed, number)
-            traces.append(Trace(seed, noise, coins, dropping, number, {}, most_far))
+            turn = max(number - 2 ** len(tossing), 0) if tossing else number
+            traces.append(Trace(seed, noise, coins, dropping, turn, {}, most_far))
         return traces
 
     def _ordering(self, trace: Trace, side: int) -> Trace:

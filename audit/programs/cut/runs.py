@@ -118,18 +118,21 @@ class Runner:
 
     Attributes:
         doubts: What the runs so far have shown, which no other trace can undo.
+        always_raised: Whether every reference has ended in an error, and so may have been cut short.
     """
 
     inputs: tuple[Watched, Watched]
     manner: Manner
     seed: int
     doubts: dict[str, Doubt] = field(default_factory=dict)
+    always_raised: bool = True
 
     def reference(self, trace: Trace) -> Run:
         """A run on the first input."""
         run = Run(self.inputs[0], trace, self.seed, Ledger(trace, self.manner, None))
         if run.ledger.size > MOST_VALUES:
             raise NoCutError(Doubt(cause="many-values"))
+        self.always_raised &= run.output.error is not None
         if run.ledger.outran:
             self.doubts.setdefault("branches", Doubt(cause="branches"))
         return run
