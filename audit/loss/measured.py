@@ -27,10 +27,10 @@ class Loss:
     details: Replay
     shifts: Sequence[Shifts] = ()
     gaussian: bool = False
-    within: bool = False
     curve: Series | None = None
     trade_off: Series | None = None
     notes: Sequence[str] = ()
+    within: bool = False
 
     def __or__(self, other: Self) -> Self:
         """The evidence of the larger, or in a tie of the first, with the bound of both."""

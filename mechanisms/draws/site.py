@@ -16,8 +16,8 @@ from mechanisms.noise import Law, Parameters
 
 Units: TypeAlias = Callable[[tuple[int, ...]], Any]
 """Gives the unit draws ξ in a shape."""
-Place: TypeAlias = tuple[str, int]
-"""A file and a line."""
+Place: TypeAlias = tuple[str, int, int]
+"""A file, a line, and the instruction that tells the calls on that line apart."""
 _PASSING_ON = (
     *("audit.", "mechanisms.draws.", "numpy.", "scipy.", "pandas.", "random.", "secrets."),
     *("torch._tensor.", "torch.overrides.", "torch.distributions.", "multiprocessing."),
@@ -97,7 +97,7 @@ def place_of(frame: FrameType) -> Place:
     """That of the first frame, from this one outwards, which does more than pass a call on."""
     while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith(_PASSING_ON):
         frame = frame.f_back
-    return frame.f_code.co_filename, frame.f_lineno
+    return frame.f_code.co_filename, frame.f_lineno, frame.f_lasti
 
 
 def in_words(place: Place) -> str:

@@ -14,7 +14,6 @@ from audit.loss.verdict import Budget
 from audit.programs.cut.crediting import Tried
 from audit.programs.cut.ledger import Draw
 from mechanisms.draws.references import is_installed
-from mechanisms.draws.site import Place
 from reports.results import NoiseSite
 
 
@@ -69,12 +68,12 @@ def _key(shifts: Shifts, sampled: Sampled | None) -> Hashable:
 
 
 def _sites(tried: Tried) -> list[NoiseSite]:
-    lines: dict[tuple[Place, str], list[Draw]] = {}
+    lines: dict[tuple[str, int, str], list[Draw]] = {}
     for draw in tried.reference.ledger.draws:
         if draw.used:
-            lines.setdefault((draw.place, draw.law), []).append(draw)
+            lines.setdefault((*draw.place[:2], draw.law), []).append(draw)
     sites = []
-    for ((file, line), law), draws in lines.items():
+    for (file, line, law), draws in lines.items():
         power = 2 if law == "gaussian" else 1
         costs = np.array([np.linalg.norm(tried.change[draw.columns], power) for draw in draws])
         top = draws[int(np.argmax(costs))]
