@@ -151,7 +151,7 @@ class _Prober:
             return None, changed
         singles = self._singles(left, rows, far, typical, allowed)
         if not len(singles.rows):
-            return self._shared(left, rows, allowed), changed
+            return self._shared(left, rows, typical, allowed), changed
         columns = places_of(singles.columns)
         if not isinstance(
             columns, slice
@@ -199,8 +199,13 @@ class _Prober:
             weight *= radix
         return np.minimum(places.astype(np.int64), len(columns) - 1)
 
-    def _shared(self, left: Integers, rows: Integers, allowed: Array) -> SharedDraws | None:
-        """B for rows that are linear in several draws, by halving sets of draws."""
+    def _shared(
+        self, left: Integers, rows: Integers, usual: Array, allowed: Array
+    ) -> SharedDraws | None:
+        """B for rows that are linear in several draws, by halving sets of draws.
+
+        Steps, as of rounding, can add up by chance, so B must also give the `usual` response.
+        """
         found, waiting, entries = [], [(part, rows) for part in self._halves(left)], 0
         while waiting:
             columns, asked = waiting.pop()
@@ -223,6 +228,11 @@ class _Prober:
         if not entries:
             return None
         i, j, values = map(np.concatenate, zip(*found, strict=True))
+        predicted = np.bincount(i, values * self._typical[j], len(usual))
+        fits = np.abs(predicted - usual) <= allowed * (1 + np.bincount(i, minlength=len(usual)))
+        if not (kept := fits[i]).any():
+            return None
+        i, j, values = i[kept], j[kept], values[kept]
         (rows, i), (columns, j) = (np.unique(each, return_inverse=True) for each in (i, j))
         last = np.zeros(len(rows), dtype=np.int64)
         np.maximum.at(last, i, j)

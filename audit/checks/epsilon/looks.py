@@ -195,12 +195,23 @@ class Looks:
             )
 
         found = at(self._each_confidence, self.confidence)
-        if self._refutes(found) and not self.doubted:
+        if self._refutes(found) and (not self.doubted or self._errs_as_one(candidates[best], plan)):
             found = at(_CERTAIN, _CERTAIN)
         if not dp_delta:
             return found
         mu = gaussian_mu(candidates, self.confidence)
         return replace(found, estimate=float(gaussian_epsilons(np.array([mu]), dp_delta)[0]))
+
+    def _errs_as_one(self, scores: Scores, plan: _Plan) -> bool:
+        """Whether shared seeds make the true positives high just when the false ones are low.
+
+        Chance then takes the bound past a tight claim as often as the confidence allows, where two
+        independent rates do that far less often. So a refutation needs near certainty.
+        """
+        sign, threshold, _ = plan.test
+        ours, theirs = (sign * side >= threshold for side in scores.counted)
+        expected = ours.sum() * theirs.mean()
+        return bool((ours & theirs).sum() < expected - 3 * np.sqrt(expected))
 
     def _is_gaining(self, found: Attacked, plan: _Plan) -> bool:
         """Whether what has been seen would refute the claim, if it lasted to the last look."""

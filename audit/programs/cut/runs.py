@@ -118,7 +118,7 @@ class Runner:
 
     Attributes:
         doubts: What the runs so far have shown, which no other trace can undo.
-        always_raised: Whether every reference has ended in an error, and so may have been cut short.
+        always_raised: Whether every reference has ended in an error, which may have cut it short.
     """
 
     inputs: tuple[Watched, Watched]

@@ -89,6 +89,17 @@ def test_inputs_that_use_other_draws_are_not_paired():
     assert check(release, epsilon=0.05).attack_details.both is None
 
 
+@pytest.mark.slow
+def test_a_coin_that_both_inputs_share_does_not_refute_a_tight_claim():
+    def response(bit):
+        return bit != (random.random() < 1 / (1 + math.e))
+
+    runs = (
+        check(response, epsilon=1, seed=seed, calls=30_000, confidence=0.5) for seed in range(20)
+    )
+    assert {run.verdict for run in runs} == {"undecided"}
+
+
 def test_the_paired_bound_holds_at_its_confidence_and_is_close():
     counts = np.random.default_rng(0).multinomial(20_000, [0.02, 0.004, 0.001, 0.975], 2000)
     both, ours, theirs, _ = counts.T

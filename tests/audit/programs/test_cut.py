@@ -103,6 +103,22 @@ def test_the_figure_at_the_noise_can_pass_a_claim_and_cannot_refute_one(claim, v
     assert (found.verdict, found.at_noise) == (verdict, pytest.approx(1))
 
 
+STEPS = {
+    "rounded": lambda x: round(x + SHARED.laplace(0, 2)),
+    "counted": lambda x: int((x / 2 + SHARED.laplace(0, 2, 2) >= 0.5).sum()),
+    "signed": lambda x: np.sign(x / 3 + SHARED.laplace(0, 2, 3)).sum(),
+    "floored": lambda x: (x + SHARED.laplace(0, 2)) // 5,
+    "binned": lambda x: np.histogram(x / 2 + SHARED.laplace(0, 2, 2), [-99, -1, 1, 99])[0],
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STEPS)
+def test_steps_that_add_up_by_chance_are_not_taken_for_a_line(name):
+    runs = (check(STEPS[name], epsilon=0.5, trials=80, seed=seed, calls=1000) for seed in range(20))
+    assert {run.verdict for run in runs} == {"consistent"}
+
+
 def test_a_wrong_rule_of_arithmetic_gives_no_figure(monkeypatch):
     monkeypatch.setitem(linear.RULES, "truediv", linear.RULES["mul"])
     found = check(lambda x: round(x + SHARED.laplace() / 4), epsilon=5, trials=80)
