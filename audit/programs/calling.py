@@ -11,29 +11,23 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
-from types import FrameType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from audit.programs.concurrency import Concurrency
 from audit.programs.outputs import Output, failure, output_of
+from audit.programs.work import tallying
 from mechanisms.draws import from_numpy, from_standard_library
 from mechanisms.draws.patching import Patch
-from mechanisms.draws.references import is_third_party, names_used, package_of, references
+from mechanisms.draws.references import references
 from mechanisms.draws.site import Handler, Handling, Rest, Site
 from mechanisms.errors import InputError
 
 _SECONDS_BETWEEN_LINES = 5.0
 _CONTROLS = 20
 """Calls that are kept back for the controls, which must be run whatever has been spent."""
-_ENTRIES_IN_A_STEP, _MOST_STEPS = 20, 10**7
-"""A step is a line of Python, or this many entries of an array. Past the most, none is counted."""
 _STEPS_IN_A_FORK = 500_000
-_FOLLOWED = ("numpy", "scipy", "torch", "pandas", "audit", "mechanisms", "reports")
-_REACHING_OUT = ("ctypes", "multiprocessing", "socket", "ssl", "subprocess")
-_NOT_COUNTED = ("audit.programs.cut.", "audit.programs.streams")
-_RAW_BITS = {"random_raw", "getrandom"}
 _GENERATORS = ("Generator", "RandomState", "Random", "SystemRandom")
 
 
@@ -134,34 +128,10 @@ class Caller:
     @contextmanager
     def counting(self, argument: object, values: int) -> Iterator[None]:
         """Measure the `work` of a call on this input, which draws and returns so many values."""
-        held = [each.value for root in (self.function, argument) for each in references(root)]
-        arrays = [each for each in held if package_of(each) in ("numpy", "pandas", "torch")]
-        shapes = [getattr(each, "shape", None) for each in arrays]
-        sizes = [math.prod(shape) for shape in shapes if isinstance(shape, tuple)]
-        steps = int(sum(sizes) + values) // _ENTRIES_IN_A_STEP
-
-        modules = {getattr(each, "__module__", None) or package_of(each) for each in held}
-        modules |= {each.__name__ for each in held if isinstance(each, ModuleType)}
-
-        def count(*_: object) -> Any:
-            nonlocal steps
-            if (steps := steps + 1) > _MOST_STEPS:
-                sys.settrace(None)
-            return count
-
-        def enter(frame: FrameType, *_: object) -> Any:
-            modules.add(name := frame.f_globals.get("__name__"))
-            return None if str(name).startswith(_NOT_COUNTED) else count()
-
-        before = sys.gettrace()
-        sys.settrace(enter)
-        try:
+        with tallying(self.function, argument, values) as tally:
             yield
-        finally:
-            sys.settrace(before)
-        self.foreign |= set(filter(_is_foreign, {str(name).split(".")[0] for name in modules}))
-        self.foreign |= names_used(self.function) & _RAW_BITS
-        steps += _STEPS_IN_A_FORK * self.concurrency.forks
+        self.foreign |= tally.foreign
+        steps = tally.steps + _STEPS_IN_A_FORK * self.concurrency.forks
         self.work = max(self.work, 1 << steps.bit_length())  # a cache can add a few steps
 
     def recount(self, argument: object, values: int) -> None:
@@ -223,12 +193,6 @@ class Caller:
             return failure(error)
         dealer.end()
         return output_of(returned)
-
-
-def _is_foreign(package: str) -> bool:
-    if package in sys.stdlib_module_names or package in _FOLLOWED:
-        return package in _REACHING_OUT
-    return is_third_party(str(getattr(sys.modules.get(package), "__file__", "")))
 
 
 def copier(argument: object) -> Callable[[], Any]:

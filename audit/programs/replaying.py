@@ -27,7 +27,7 @@ from reports.results import Doubt
 _NOTHING, _TRIES, _STEPS = (Part("text", "None"),), 50, 4e6
 _SAMPLES = "the function samples records, which only the cut at the noise follows"
 _SECRET_SEED = (
-    "A constant seed is taken to be a secret, as `secret_seed` asks. The figures hold only for "
+    "A constant seed is taken to be a secret, as was asked. The figures hold only for "
     "code that is seeded at random where it is really used."
 )
 
@@ -191,7 +191,7 @@ class Replays:
             why = (
                 f"{loss.details.explanation}. The noise at {line} is the same in every call, "
                 "because its generator is seeded with a constant, so anyone can subtract it. "
-                "Remove the seed, or if it is there only for testing, set `secret_seed`"
+                "Remove the seed, or if it is there only for testing, pass --secret-seed"
             )
             return loss.described(explanation=why)
         if line:

@@ -33,7 +33,7 @@ def verdict_table(report: Report) -> Table:
         "ε bounds the privacy loss. A measured figure is the worst found, so it is a lower bound. "
         "An upper bound holds for every pair of problems and every run."
     )
-    if report.source == "program":
+    if any(result.epsilon and result.epsilon.cut for result in report.results):
         caption = caption.partition("An upper")[0] + (
             "The figure at the noise bounds it from above, but only on the inputs and the traces "
             "that were tried."

@@ -11,12 +11,12 @@ from audit.loss.tolerances import NEARLY, TIE
 from audit.loss.verdict import Budget
 from audit.programs.cut import shown
 from audit.programs.cut.batches import Batches, Others, Poisson, orders_with
+from audit.programs.cut.converting import conversions
 from audit.programs.cut.crediting import Forcing, Tried, credited
 from audit.programs.cut.figures import Figures
 from audit.programs.cut.finding import candidates, ordered_records
 from audit.programs.cut.records import Record, differing_records
 from audit.programs.cut.runs import NoCutError, Run, Runner, change_between
-from audit.programs.cut.stand_ins import conversions
 from audit.programs.cut.steps import alike
 from audit.programs.cut.tags import MANNERS
 from audit.programs.cut.traces import Spread, Trace

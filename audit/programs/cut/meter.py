@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from audit.programs.cut.converting import conversions
 from audit.programs.cut.runs import NoCutError, Runner
-from audit.programs.cut.stand_ins import conversions
 from audit.programs.cut.tags import MANNERS
 from audit.programs.cut.traces import Trace
 from audit.programs.watching import Watched

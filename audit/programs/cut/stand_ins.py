@@ -3,17 +3,13 @@
 import copy
 import math
 import operator
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from audit.programs.cut.following import CONVERTING, Call, follow, names, released, tags_among
+from audit.programs.cut.following import Call, follow, names, released, tags_among
 from audit.programs.cut.tags import Tag, is_tensor
-from mechanisms.draws.patching import Sampler
-from mechanisms.draws.references import is_installed
-from mechanisms.draws.site import STACK
 
 
 def tagged(value: Any, tag: Tag) -> Any:
@@ -111,25 +107,3 @@ _OTHERS: list[Any] = [len, bool, int, round, hash, str, repr, format, divmod, co
 for _other in [*_OTHERS, math.floor, math.ceil, math.trunc]:
     setattr(StandIn, f"__{_other.__name__}__", _method(_other.__name__, _other))
 setattr(StandIn, "__float__", _method("number", float))  # noqa: B010
-
-
-def conversions() -> list[Sampler]:
-    """For a `Patch`. These functions would release a value that the user's code only converts."""
-    holders = [np, *filter(None, [sys.modules.get("torch")])]
-    return [
-        Sampler(holder, name, original, _converting(name, original))
-        for holder in holders
-        for name in CONVERTING
-        if (original := vars(holder).get(name))
-    ]
-
-
-def _converting(name: str, original: Any) -> Callable[..., Any]:
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
-        if not STACK.handlers or not tags_among(args[:1]):
-            return original(*args, **kwargs)
-        if name in ("array", "asarray") and is_installed(sys._getframe(1).f_code.co_filename):
-            return original(*args, **kwargs)  # a library may go on to compiled code
-        return follow(Call(name, original, args, kwargs), tagged)
-
-    return wrapper

@@ -174,3 +174,5 @@ def test_the_stored_samples_open(root):
     saved = root / "tests/samples/counterexample-2-program.toml"
     assert audit.run(saved).results[0].epsilon.replay == pytest.approx(ONE)
     assert read_report(root / "tests/samples/report-2-program.json").refuted
+    cut = read_report(root / "tests/samples/report-3-program.json").results[0].epsilon.cut
+    assert (cut.credited, cut.sites[0].scale) == (True, 1)
