@@ -1,6 +1,7 @@
 """The verdicts on generated mechanisms, each with a tight claim and with one that is 5% too low.
 
-A false claim must never be consistent, and a true one never refuted.
+A false claim must never be consistent, and a true one never refuted. Name a family as FAMILY:COUNT
+for its first mechanisms alone.
 """
 
 import sys
@@ -37,8 +38,8 @@ def verdicts(family: str, seed: int) -> list[tuple[str, str, str]]:
 
 
 if __name__ == "__main__":
-    for family in sys.argv[1:] or FAMILIES:
-        calls = (delayed(verdicts)(family, seed) for seed in range(FAMILIES[family]))
+    for family, _, count in (given.partition(":") for given in sys.argv[1:] or FAMILIES):
+        calls = (delayed(verdicts)(family, seed) for seed in range(int(count or FAMILIES[family])))
         rows = [row for rows in Parallel(-1)(calls) for row in rows]
         for name in SHARES:
             own = [row for row in rows if row[0] == name]
