@@ -19,6 +19,15 @@ def clopper_pearson_lower(successes: ArrayLike, trials: int, risk: float) -> Arr
     return np.where(counts > 0, betaincinv(np.maximum(counts, 1), trials - counts + 1, risk), 0.0)
 
 
+def _least_rates(
+    true_positives: ArrayLike, false_positives: ArrayLike, trials: int, confidence: float
+) -> tuple[Array, Array]:
+    """Lower bounds on the true positive rate and the true negative rate, which share the risk."""
+    risk = (1 - confidence) / 2
+    hits = clopper_pearson_lower(true_positives, trials, risk)
+    return hits, clopper_pearson_lower(trials - np.asarray(false_positives), trials, risk)
+
+
 def epsilon_lower_bound(
     true_positives: ArrayLike,
     false_positives: ArrayLike,
@@ -30,10 +39,8 @@ def epsilon_lower_bound(
 
     `trials` is the count on each side. The two rates share the risk equally.
     """
-    risk = (1 - confidence) / 2
-    hits = clopper_pearson_lower(true_positives, trials, risk) - dp_delta
-    alarms = 1 - clopper_pearson_lower(trials - np.asarray(false_positives), trials, risk)
-    bound: Array = np.log(np.maximum(hits / alarms, 1.0))
+    hits, passes = _least_rates(true_positives, false_positives, trials, confidence)
+    bound: Array = np.log(np.maximum((hits - dp_delta) / (1 - passes), 1.0))
     return bound
 
 
@@ -62,9 +69,7 @@ def mu_lower_bound(
     true_positives: ArrayLike, false_positives: ArrayLike, trials: int, confidence: float
 ) -> Array:
     """The μ that any μ-GDP mechanism needs, since TPR ≤ Φ(Φ⁻¹(FPR) + μ)."""
-    risk = (1 - confidence) / 2
-    hits = clopper_pearson_lower(true_positives, trials, risk)
-    passes = clopper_pearson_lower(trials - np.asarray(false_positives), trials, risk)
+    hits, passes = _least_rates(true_positives, false_positives, trials, confidence)
     bound: Array = np.maximum(ndtri(hits) + ndtri(passes), 0.0)
     return bound
 
@@ -73,9 +78,7 @@ def rho_lower_bound(
     true_positives: ArrayLike, false_positives: ArrayLike, trials: int, confidence: float
 ) -> Array:
     """The ρ that any ρ-zCDP mechanism needs, since no test raises a Rényi divergence."""
-    risk = (1 - confidence) / 2
-    hits = clopper_pearson_lower(true_positives, trials, risk)
-    passes = clopper_pearson_lower(trials - np.asarray(false_positives), trials, risk)
+    hits, passes = _least_rates(true_positives, false_positives, trials, confidence)
     ours, theirs = np.stack([hits, 1 - hits]), np.stack([1 - passes, passes])
     logs = np.log(np.maximum([ours, theirs], 1e-300))[..., None]
     moments = [logsumexp(_ORDERS * a + (1 - _ORDERS) * b, axis=0) for a, b in (logs, logs[::-1])]
