@@ -65,7 +65,11 @@ def judge_program(experiment: Experiment, found: Measurements) -> None:
             note = f"No counterexample is saved, because an input holds a {error}."
             epsilon = epsilon.model_copy(update={"notes": [*epsilon.notes, note]})
     figures = [
-        PairFigure(pair=p.description, replay=p.loss.epsilon, at_noise=p.cut.epsilon)
+        PairFigure(
+            pair=p.description,
+            replay=p.loss.epsilon,
+            at_noise=None if p.cut.doubts else p.cut.epsilon,
+        )
         for p in replays.pairs
     ]
     changes = {"observer": "reader of the output", "pairs": figures if len(figures) > 1 else []}
@@ -98,8 +102,9 @@ def _with_cut(epsilon: Epsilon, replays: Replays) -> Epsilon:
         return epsilon
     worst = max(cuts, key=lambda cut: cut.own or 0.0)
     most = max(cut.epsilon or 0.0 for cut in cuts)
-    if max(pair.loss.bound.lower for pair in replays.pairs) > most * (1 + NEARLY):
-        return epsilon  # replay has found a worse trace than any that the cut tried
+    shown = epsilon.attack if "attack" in epsilon.refuted_by else None
+    if max(shown or 0.0, *(pair.loss.bound.lower for pair in replays.pairs)) > most * (1 + NEARLY):
+        return epsilon  # a lower bound has found a worse trace than any that the cut tried
     currency = epsilon.currency and epsilon.currency.model_copy(update={"at_noise": worst.own})
     return epsilon.model_copy(update={"at_noise": most, "cut": worst.details, "currency": currency})
 

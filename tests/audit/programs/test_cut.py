@@ -119,6 +119,22 @@ def test_steps_that_add_up_by_chance_are_not_taken_for_a_line(name):
     assert {run.verdict for run in runs} == {"consistent"}
 
 
+def test_a_pair_whose_cut_is_in_doubt_has_no_figure_at_the_noise():
+    report = audit.verify_program(
+        cut_programs.noise_as_a_rare_coin, [SCALAR, (0.0, 0.5)], epsilon=1, trials=80
+    )
+    assert [each.at_noise for each in report.results[0].epsilon.pairs] == [None, None]
+
+
+def test_a_refuting_attack_takes_away_a_figure_at_the_noise_that_lies_below_it():
+    def release(x):
+        noisy = x / 10 + SHARED.laplace()
+        return 100.0 + x if 0.5 < noisy < 0.52 else float(noisy > 0)
+
+    found = check(release, epsilon=0.2, trials=20_000)
+    assert (found.refuted_by, found.at_noise) == (["attack"], None)
+
+
 def test_a_wrong_rule_of_arithmetic_gives_no_figure(monkeypatch):
     monkeypatch.setitem(linear.RULES, "truediv", linear.RULES["mul"])
     found = check(lambda x: round(x + SHARED.laplace() / 4), epsilon=5, trials=80)
