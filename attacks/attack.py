@@ -23,6 +23,9 @@ class Guess:
         evaluation: Which of that iteration's gradients is meant, if it took several.
         learn: Have a regressor turn the features into an estimate. Each trial is predicted by a
             model fitted on other trials, as an adversary could fit one on its own simulations.
+        shortlist: `values` holds several estimates, shaped (trials, estimates, dimension), of which
+            one may be right. The first is scored. So is the nearest, less the information that it
+            takes to say which that is.
     """
 
     iteration: int
@@ -31,6 +34,11 @@ class Guess:
     secret: Secret = "gradient"
     evaluation: int = -1
     learn: bool = False
+    shortlist: bool = False
+
+
+class Skipped(Exception):
+    """Raised by an attack that applies, but will not run. The report gives its reason."""
 
 
 class Attack(ABC):

@@ -21,6 +21,15 @@ def hears_neighbourhood(view: View) -> bool:
     return {view.target, *view.network.neighbours(view.target)} <= heard_agents(view)
 
 
+def lookalikes(view: View) -> list[int]:
+    """The target, and the agents that are as far as it is from each place where it listens."""
+    network = view.network
+    places = view.adversary.members or sorted(heard_agents(view))
+    distances = np.array([network.degrees, *map(network.hops_from, places)]).T
+    alike = np.flatnonzero((distances == distances[view.target]).all(axis=1)).tolist()
+    return sorted(alike, key=lambda agent: agent != view.target)
+
+
 def net_outflow(view: View, message: ObservedMessage) -> Array:
     """What the target sent in a message on links, less what it received, as far as that is read."""
     network = view.network

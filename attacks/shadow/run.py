@@ -11,8 +11,9 @@ from attacks.shadow.noiseless import noiseless
 from attacks.view import Observation, ObservedMessage
 from mechanisms.arrays import Array
 from mechanisms.draws.declared import noisy_channel
+from mechanisms.draws.site import Handler
 from mechanisms.mechanism import Mechanism
-from mechanisms.run import Channel
+from mechanisms.run import Channel, Journal
 from mechanisms.simulation import Process, Setting
 from mechanisms.trace import Message, Outgoing, Step
 
@@ -23,7 +24,8 @@ class ShadowRun:
     """Runs a mechanism on supposed costs. What was heard replaces what it would have sent.
 
     With no `rng` it is noiseless: unheard messages arrive at their means, and the mechanism's own
-    draws are central. With one, both are random.
+    draws are central. With one, both are random, unless they are `guessed`. A run on guesses also
+    sets a sender's own copy of a value to what was heard.
     """
 
     def __init__(
@@ -33,19 +35,20 @@ class ShadowRun:
         start: Array,
         gradient: Callable[[Array], Array],
         rng: np.random.Generator | None = None,
+        guessed: Handler | None = None,
     ) -> None:
-        self._unread: list[ObservedMessage] = []
-        self._pairs: list[tuple[int, ObservedMessage]] = []
-        self._unheard: Channel = noisy_channel(rng) if rng else attrgetter("mean")
+        self._channel = _Substitution(noisy_channel(rng) if rng else attrgetter("mean"))
         self.process = Process(
             mechanism,
             setting,
             start=start,
             gradient=gradient,
-            channel=self._deliver,
+            channel=self._channel,
             rng=rng or np.random.Generator(np.random.PCG64(0)),
-            handlers=() if rng else [noiseless],
+            handlers=[guessed] if guessed else () if rng else [noiseless],
+            write_back=guessed is not None,
         )
+        self._channel.log = self.process.log
 
     def follow(self, observation: Observation) -> Followed:
         """`follow_whole`, with a message that packs a few variables cut into one for each."""
@@ -54,17 +57,30 @@ class ShadowRun:
 
     def follow_whole(self, observation: Observation) -> Followed:
         """Run one iteration. Return it, and each real-valued message heard beside our own."""
-        self._unread, self._pairs = list(observation.messages), []
+        self._channel.unread, self._channel.pairs = list(observation.messages), []
         step = self.process.advance()
-        pairs = [(heard, step.messages[position]) for position, heard in self._pairs]
+        pairs = [(heard, step.messages[position]) for position, heard in self._channel.pairs]
         return step, [(a, b) for a, b in pairs if b.readers != "sender" and b.cipher != "Paillier"]
 
-    def _deliver(self, message: Outgoing) -> Array:
+
+class _Substitution:
+    """A shadow's channel. It does not refer to its run, so a finished run is freed at once.
+
+    Attributes:
+        pairs: Each message that was heard, with the place of the shadow's own in `log`.
+    """
+
+    def __init__(self, unheard: Channel) -> None:
+        self._unheard, self.log = unheard, Journal()
+        self.unread: list[ObservedMessage] = []
+        self.pairs: list[tuple[int, ObservedMessage]] = []
+
+    def __call__(self, message: Outgoing) -> Array:
         shape = message.mean.shape
-        for position, heard in enumerate(self._unread):
+        for position, heard in enumerate(self.unread):
             if heard.name == message.name and heard.values.shape[1:] == shape[1:]:
-                del self._unread[position]
-                self._pairs.append((len(self.process.log.messages), heard))
+                del self.unread[position]
+                self.pairs.append((len(self.log.messages), heard))
                 values = heard.values
                 if len(values) != shape[0]:
                     values = np.broadcast_to(values, shape)

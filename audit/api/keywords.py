@@ -42,6 +42,7 @@ class StudyKeys(TypedDict, total=False):
     estimator: str | None
     secrets: Sequence[str] | None
     attacks: Sequence[str] | None
+    fit_unknowns: int | None
     dp_delta: float | None
     curvature: tuple[float, float] | None
     require_proof: bool | None

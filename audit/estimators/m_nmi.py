@@ -1,19 +1,20 @@
 """M-NMI: the largest mutual information over a run, as a share of the estimator's ceiling."""
 
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from operator import itemgetter
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import entr, ndtri, stdtrit
 
 from audit.estimators.directions import candidates
 from audit.estimators.information import Information, estimate
 from audit.estimators.ksg import Estimator, ceiling
 from audit.estimators.recent import Recent
 from audit.estimators.samples import Sample, as_table, prepare
+from audit.estimators.shear import sheared_information
 from mechanisms.arrays import Array, Integers, is_short
 from mechanisms.randomness import stream
 
@@ -118,6 +119,8 @@ class Curve:
 
     Attributes:
         about: The function of the secret that the best estimate is of, if not the secret itself.
+        solutions, choice: If the best estimate is the nearest of several, how many there were, and
+            the nats that were taken off for choosing it.
         columns: The most columns that a guess was chosen from.
         whole: The best screened guess at all of the secret, as nats, secret and guess. It can hold
             more in all than a guess that exposes one part better.
@@ -129,6 +132,8 @@ class Curve:
     best_iteration: int = 0
     best_pair: tuple[Array, Array] = (np.empty(0), np.empty(0))
     about: str | None = None
+    solutions: int = 1
+    choice: float = 0.0
     columns: int = 0
     whole: tuple[float, Array, Array] = (-np.inf, np.empty(0), np.empty(0))
 
@@ -141,13 +146,39 @@ class Curve:
         about: str | None = None,
     ) -> None:
         """Score one guess."""
-        reading = estimator.read(secret, guess)
+        if self._record(estimator.read(secret, guess), iteration, (secret, guess)):
+            self.about = about
+
+    def add_shortlist(
+        self, estimator: LeakageEstimator, iteration: int, secret: Array, estimates: Array
+    ) -> None:
+        """Score the first of several estimates, and then the nearest to the truth.
+
+        With J for its place in the list C, I(S; C) ≥ I(S; C_J) − H(J). Two mirror images thus hide
+        at most one bit. The bound is used only where it is above H(J), since a choice alone would
+        make the error look small.
+        """
+        self.add(estimator, iteration, secret, estimates[:, 0])
+        places = ((estimates - secret[:, None]) ** 2).sum(axis=2).argmin(axis=1)
+        if not places.any():
+            return
+        choice = float(entr(np.bincount(places) / len(places)).sum())
+        reading = estimator.read(secret, nearest := estimates[np.arange(len(places)), places])
+        net = replace(reading.information, nats=reading.information.nats - choice)
+        pair = secret, nearest
+        if net.nats > choice and self._record(replace(reading, information=net), iteration, pair):
+            self.solutions, self.choice = estimates.shape[1], choice
+
+    def _record(self, reading: Reading, iteration: int, pair: tuple[Array, Array]) -> bool:
+        """Whether it is the best so far."""
         nats = reading.information.nats
         self.nats[iteration] = max(nats, self.nats.get(iteration, -np.inf))
         self.guesses += 1
-        if self.best is None or nats > self.best.information.nats:
-            self.best, self.best_iteration, self.best_pair = reading, iteration, (secret, guess)
-            self.about = about
+        if self.best is not None and nats <= self.best.information.nats:
+            return False
+        self.best, self.best_iteration, self.best_pair = reading, iteration, pair
+        self.about, self.solutions, self.choice = None, 1, 0.0
+        return True
 
     def absorb(self, other: "Curve") -> None:
         """Take in the estimates of other iterations. The earlier of two equal maxima stands."""
@@ -158,6 +189,7 @@ class Curve:
         leader = max(self, other, key=Curve._rank)
         self.best, self.best_iteration = leader.best, leader.best_iteration
         self.best_pair, self.about = leader.best_pair, leader.about
+        self.solutions, self.choice = leader.solutions, leader.choice
 
     def _rank(self) -> tuple[float, int]:
         return self.best.information.nats if self.best else -np.inf, -self.best_iteration
@@ -185,12 +217,35 @@ class Curve:
             level = max(level, float(np.log(np.cosh(needed))))  # −½ ln(1 − ρ²), at ρ = tanh(needed)
         return min(level, estimator.ceiling)
 
+    def best_nats(self, estimator: LeakageEstimator) -> float:
+        """The best guess's information, estimated again with less bias and spread."""
+        assert self.best is not None
+        information = self.best.information
+        if information.at_least or self.choice:
+            return information.nats
+        nats = sheared_information(self.best.secret, self.best.features, information.nats)
+        return min(nats, estimator.ceiling)
+
+    def standard_error(self, estimator: LeakageEstimator) -> float:
+        """Of the best estimate, in nats.
+
+        Small parts of a sample saturate, and then vary too little. So it is at least that of a
+        Gaussian channel, whose log likelihood ratio has a variance of ρ², and of the estimator's
+        own spread under independence.
+        """
+        assert self.best is not None
+        rho_squared = -np.expm1(-2 * max(self.best.information.nats, 0.0))
+        least = rho_squared / estimator.trials + np.var(estimator.nulls(*self.best_pair), ddof=1)
+        return max(estimator.standard_error(self.best), float(np.sqrt(least)))
+
     def interval(
         self, estimator: LeakageEstimator, guesses: int, confidence: float
     ) -> tuple[float, float]:
         """In nats. Its lower end allows for the maximum having been picked from `guesses`."""
         assert self.best is not None
-        nats, error = self.best.information.nats, estimator.standard_error(self.best)
-        tail = (1 - confidence) / 2
+        nats, error = self.best_nats(estimator), self.standard_error(estimator)
+        tail, plain = (1 - confidence) / 2, self.best.information.nats
         low, high = nats + ndtri(tail / guesses) * error, nats - ndtri(tail) * error
-        return float(low), float(min(high, estimator.ceiling))
+        if self.best.information.at_least:
+            high = estimator.ceiling
+        return float(min(low, plain)), float(min(max(high, plain), estimator.ceiling))

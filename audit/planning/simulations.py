@@ -8,8 +8,8 @@ from typing import Any
 
 from attacks.adversary import Adversary
 from attacks.attack import Attack
-from attacks.catalog import ATTACKS, SUMMARIES, name_of
-from attacks.messages import Messages
+from attacks.catalog import ATTACKS, SUMMARIES, WHEN_NAMED, name_of
+from attacks.fit.attack import MOST_UNKNOWNS, Fit
 from audit.io.user_code import find_class
 from audit.planning.experiment import Experiment
 from audit.planning.memory import require_memory
@@ -59,7 +59,7 @@ def make_plan(
         scenario = parse_scenario(scenario.model_dump() | {"iterations": length})
     target = default_target(scenario, network)
     _check_pairs(scenario, problem.setting)
-    attacks, experiments = _attacks(scenario.attacks, folder), []
+    attacks, experiments = _attacks(scenario, folder), []
     labels = _labels(scenario.mechanisms, mechanisms)
     for spec, (label, family), mechanism in zip(
         scenario.mechanisms, labels, mechanisms, strict=True
@@ -152,9 +152,12 @@ def _mechanism(spec: MechanismSpec, folder: Path) -> Mechanism:
     return build(mechanism_class(spec.name, folder), spec.name, spec.parameters)
 
 
-def _attacks(names: Sequence[str], folder: Path) -> list[Attack]:
+def _attacks(scenario: Scenario, folder: Path) -> list[Attack]:
     """The built-in attacks that are named, or all of them if none is, and then the user's."""
-    chosen = [attack for attack in (*ATTACKS, Messages()) if attack.name in names] or list(ATTACKS)
+    names = scenario.attacks
+    fit = Fit(scenario.fit_unknowns or MOST_UNKNOWNS, is_asked_for=Fit.name in names)
+    ours = [attack for attack in (*ATTACKS, *WHEN_NAMED) if attack.name in names] or ATTACKS
+    chosen = [fit if isinstance(attack, Fit) else attack for attack in ours]
     for name in dict.fromkeys(names):
         if name not in SUMMARIES:
             cls = find_class(name, Attack, SUMMARIES, folder)  # type: ignore[type-abstract]

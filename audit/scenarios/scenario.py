@@ -18,6 +18,7 @@ _NOT_WITH_IMAGES = (
     "data",
     "problem",
     "attacks",
+    "fit_unknowns",
     "adversaries",
     "estimator",
     "secrets",
@@ -168,6 +169,7 @@ class Settings(Strict):
     estimator: Literal["ksg", "npeet"] = "ksg"
     secrets: list[SecretKind] = Field(default=["gradient", "data"], min_length=1)
     attacks: list[str] = []
+    fit_unknowns: int | None = Field(default=None, ge=1, le=2000)
     epsilon: float | None = Field(default=None, gt=0)
     dp_delta: float | None = Field(default=None, ge=0, lt=1)
     tune: int = Field(default=0, ge=0, le=100_000)

@@ -22,10 +22,14 @@ class Leakage(Record):
         threat: The label of the adversary's `Threat`.
         m_nmi: The raw estimate, which can be slightly negative. None if `reason` says why.
         bits: In all directions of the secret together, by the method that `bound` names.
+        bits_interval: It has no upper end where the estimator is saturated.
         about: The function of the secret that the figures are of, if not the secret itself. With
             a `bound`, `bits` is still of the whole secret.
+        solutions: The attack leaves this many candidates, such as two mirror images. `error` is of
+            the nearest, and the other figures are less what it takes to say which that is.
         detectable_bits: For the strongest attack, the leak that is found nine times in ten.
         unexamined: For the strongest attack, what no attack looked at.
+        skipped: For the strongest attack, the others that did not run, each with its reason.
         noise_floor: The level that this attack's figure stays under when nothing leaks.
         selection_floor: The same, for the best of all attacks, secrets and adversaries.
         strongest: No other attack by this adversary on this secret did better.
@@ -41,10 +45,13 @@ class Leakage(Record):
     secret: SecretKind
     m_nmi: Number | None = None
     bits: Number | None = None
+    bits_interval: tuple[Number, Number | None] | None = None
     bound: TotalBound | None = None
     about: str | None = None
+    solutions: int = 1
     detectable_bits: Number | None = None
     unexamined: list[str] = []
+    skipped: dict[str, str] = {}
     interval: tuple[Number, Number] | None = None
     noise_floor: Number | None = None
     selection_floor: Number | None = None

@@ -19,6 +19,8 @@ Failure: TypeAlias = tuple[int, str, SecretKind, str]
 """A scorer's place, the attack, the secret, and why."""
 Omission: TypeAlias = tuple[int, SecretKind, str]
 """A scorer's place, the secret, and what was not examined."""
+Skip: TypeAlias = tuple[int, str, str]
+"""A scorer's place, the attack, and why it did not run."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class RecordedGuesses:
     guesses: list[tuple[int, Attempt]] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
     omissions: list[Omission] = field(default_factory=list)
+    skips: list[Skip] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Curves:
     curves: list[tuple[int, str, SecretKind, Curve]]
     failures: list[Failure]
     omissions: list[Omission]
+    skips: list[Skip]
 
 
 class GuessRecorder(GuessCollector):
@@ -62,6 +66,9 @@ class GuessRecorder(GuessCollector):
     def omit(self, kind: SecretKind, what: str) -> None:
         self._shares[0].omissions.append((self._place, kind, what))
 
+    def skip(self, attack: str, why: str) -> None:
+        self._shares[0].skips.append((self._place, attack, why))
+
 
 def score_recorded(scorers: Sequence[Scorer], blocks: Sequence[RecordedGuesses]) -> Curves:
     """Score one share, given each block's guesses for it."""
@@ -75,7 +82,8 @@ def score_recorded(scorers: Sequence[Scorer], blocks: Sequence[RecordedGuesses])
             )
     failures = dict.fromkeys(failure for block in blocks for failure in block.failures)
     omissions = dict.fromkeys(omission for block in blocks for omission in block.omissions)
-    merge_curves(scorers, [Curves([], list(failures), list(omissions))])
+    skips = [skip for block in blocks for skip in block.skips]
+    merge_curves(scorers, [Curves([], list(failures), list(omissions), skips)])
     # In order of iteration, two adversaries' equal guesses meet in the estimator's cache.
     for place, parts in sorted(gathered.values(), key=lambda entry: entry[1][0].iteration):
         first = parts[0]
@@ -109,6 +117,7 @@ def curves_of(scorers: Sequence[Scorer]) -> Curves:
             for kind, left in scorer.unexamined.items()
             for what in left
         ],
+        [(n, *skip) for n, scorer in enumerate(scorers) for skip in scorer.skipped.items()],
     )
 
 
@@ -121,3 +130,5 @@ def merge_curves(scorers: Sequence[Scorer], shares: Iterable[Curves]) -> None:
             scorers[place].fail(attack, kind, why)
         for place, kind, what in part.omissions:
             scorers[place].omit(kind, what)
+        for place, attack, why in part.skips:
+            scorers[place].skip(attack, why)

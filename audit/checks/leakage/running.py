@@ -1,13 +1,14 @@
-"""Runs every attack of every adversary on one pass over a source."""
+"""Runs every attack of every adversary on a source."""
 
 import heapq
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from attacks.attack import Guess
-from attacks.catalog import ATTACKS, name_of
-from attacks.messages import Evidence, Messages
+from attacks.attack import Attack, Guess, Skipped
+from attacks.catalog import is_built_in, name_of
+from attacks.fit.attack import Fit
+from attacks.messages import Evidence
 from audit.checks.leakage.scoring import Attempt, GuessCollector, Scorer, ThreatModel
 from audit.estimators.ksg import ESTIMATORS
 from audit.estimators.m_nmi import LeakageEstimator
@@ -19,6 +20,8 @@ from reports.results import SecretKind
 
 _LOOK_BACK = 128
 """Built-in attacks guess at checkpoints, or as soon as a message carries the gradient."""
+_EXACT = 1e-3
+"""A guess this near, as a share of the secret's spread, has 10 bits of each coordinate."""
 
 
 def estimator_of(experiment: Experiment) -> LeakageEstimator:
@@ -40,9 +43,26 @@ def run_attacks(experiment: Experiment, models: Sequence[ThreatModel]) -> list[S
 def collect_guesses(
     experiment: Experiment, collectors: Sequence[GuessCollector], watch: Watch | None = None
 ) -> None:
-    """The attack that has read least goes next, so little is ever buffered."""
-    attacks, targets = experiment.attacks, [each.model.target for each in collectors]
-    look_back = _LOOK_BACK if all(attack in ATTACKS for attack in attacks) else None
+    """The fit is costly, so it gets a pass of its own, where the data is not yet solved for."""
+    costly = [a for a in experiment.attacks if isinstance(a, Fit) and not a.is_asked_for]
+    rest = [attack for attack in experiment.attacks if all(attack is not a for a in costly)]
+    solved = _one_pass(experiment, rest, collectors, watch)
+    if costly and (unsolved := [each for each in collectors if each not in solved]):
+        _one_pass(experiment, costly, unsolved, None)
+
+
+def _one_pass(
+    experiment: Experiment,
+    attacks: Sequence[Attack],
+    collectors: Sequence[GuessCollector],
+    watch: Watch | None,
+) -> list[GuessCollector]:
+    """Gives the collectors whose target's data was guessed exactly.
+
+    The attack that has read least goes next, so little is ever buffered.
+    """
+    targets = [each.model.target for each in collectors]
+    look_back = _LOOK_BACK if all(map(is_built_in, attacks)) else None
     trace = experiment.source.trace(targets, look_back, watch)
     distinct: dict[object, _RunningAttack] = {}
     for each in collectors:
@@ -66,6 +86,7 @@ def collect_guesses(
             pass
     except RunFailed as failure:
         raise failure.error from failure.error.__cause__
+    return [each for attack in running if attack.is_exact for each in attack.collectors]
 
 
 class _RunningAttack:
@@ -77,6 +98,7 @@ class _RunningAttack:
         self.started, self._attack = started, started.attack
         self._trace, self.collectors, self._trials = trace, [collector], trials
         self._guesses: Iterator[Guess | None] | None = None
+        self.is_exact = False
 
     def advance(self) -> bool:
         """Let the attack run to its next yield. False once it is done."""
@@ -87,8 +109,12 @@ class _RunningAttack:
                 guess = next(self._guesses)
         except StopIteration:
             return False
+        except Skipped as skipped:
+            for collector in self.collectors:
+                collector.skip(name_of(self._attack), str(skipped))
+            return False
         except Exception as error:
-            if self._attack not in (*ATTACKS, Messages()):
+            if not is_built_in(self._attack):
                 raise blame(error, self._attack) from error
             if not isinstance(error, InputError | DivergedError | np.linalg.LinAlgError):
                 raise
@@ -111,14 +137,35 @@ class _RunningAttack:
                 f"attack {name} guessed an array of shape {values.shape}, but it needs one row for "
                 f"each of the {self._trials} trials"
             )
+        if guess.shortlist and values.ndim != 3:
+            raise InputError(
+                f"attack {name} needs a shortlist shaped (trials, estimates, dimension)"
+            )
         if guess.secret not in collector.secrets:
             return
         secret = self._trace.secret(collector.model.target, guess)
         if isinstance(secret, str):
             self._fail(guess.secret, secret)
             return
+        if guess.shortlist and values.shape[2] != secret.shape[1]:
+            raise InputError(
+                f"attack {name} listed estimates of {values.shape[2]} entries, but the secret has "
+                f"{secret.shape[1]}"
+            )
+        if guess.secret == "data" and values.shape == secret.shape:
+            near = np.abs(values - secret) <= _EXACT * secret.std(axis=0)
+            self.is_exact |= bool(near.mean() > 0.99)
         layout = guess.layout if isinstance(guess, Evidence) else None
-        attempt = Attempt(name, guess.secret, guess.iteration, secret, values, guess.learn, layout)
+        attempt = Attempt(
+            name,
+            guess.secret,
+            guess.iteration,
+            secret,
+            values,
+            guess.learn,
+            layout,
+            guess.shortlist,
+        )
         for collector in self.collectors:
             for what in guess.unexamined if isinstance(guess, Evidence) else ():
                 collector.omit(guess.secret, what)

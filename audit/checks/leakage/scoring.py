@@ -43,6 +43,7 @@ class Attempt:
     guess: Array
     learn: bool
     layout: Array | None = None
+    shortlist: bool = False
 
     @cached_property
     def is_finite(self) -> bool:
@@ -63,6 +64,7 @@ class GuessCollector(ABC):
         self.model, self.secrets = model, secrets
         self.failures: dict[tuple[str, SecretKind], list[str]] = defaultdict(list)
         self.unexamined: dict[SecretKind, list[str]] = defaultdict(list)
+        self.skipped: dict[str, str] = {}
 
     @abstractmethod
     def score(self, attempt: Attempt) -> None:
@@ -75,6 +77,10 @@ class GuessCollector(ABC):
     def omit(self, kind: SecretKind, what: str) -> None:
         """Note something that an attack did not look at."""
         self.unexamined[kind].append(what)
+
+    def skip(self, attack: str, why: str) -> None:
+        """Note that an attack which applies did not run."""
+        self.skipped[attack] = why
 
 
 class Scorer(GuessCollector):
@@ -97,6 +103,8 @@ class Scorer(GuessCollector):
             self.fail(*key, "the secret is the same in every trial, so nothing can be measured")
         elif attempt.layout is not None:
             self._screen(self.curves[key], attempt, attempt.layout[0])
+        elif attempt.shortlist:
+            self.curves[key].add_shortlist(self._estimator, k, secret, guess)
         elif attempt.learn:
             for values in cross_fitted(guess, secret):
                 self.curves[key].add(self._estimator, k, secret, values)
@@ -156,11 +164,13 @@ class Scorer(GuessCollector):
                     secret=kind,
                     trials=trials,
                     iterations=iterations,
-                    strongest=best is None or attack == best[0],
+                    strongest=(strongest := best is None or attack == best[0]),
+                    skipped=self.skipped if strongest else {},
                 )
                 curve = self.curves.get((attack, kind))
                 if curve is None:
-                    why = failures[0] if failures else "no attack that was asked for applies"
+                    skips = [f"{name} was skipped: {why}" for name, why in self.skipped.items()]
+                    why = [*failures, *skips, "no attack that was asked for applies"][0]
                     entries.append(entry.model_copy(update={"reason": why}))
                 else:
                     entries.append(self._filled(entry, curve, failures, confidence, models))
@@ -193,21 +203,28 @@ class Scorer(GuessCollector):
         iterations = sorted(curve.nats)
         floor = curve.noise_floor(estimator, among * models * len(self.secrets), confidence)
         own_floor = curve.noise_floor(estimator, curve.guesses, confidence)
-        nats = information.nats
+        nats = most_exposed = curve.best_nats(estimator)
         bound: TotalBound | None = "direction" if secret.shape[1] > 1 else None
-        wide = [(nats, secret, guess)] if secret.shape[1] > 1 else []
-        if curve.whole[0] < nats:  # else it is the best guess itself
+        wide = [(information.nats, secret, guess)] if secret.shape[1] > 1 else []
+        if curve.whole[0] < information.nats:  # else it is the best guess itself
             wide.append(curve.whole)
         for shown_nats, truth, values in wide:
             if shown_nats > (floor if entry.strongest else own_floor):
-                total = total_information(estimator, truth, values)
-                nats, bound = total if total[0] > nats else (nats, bound)
+                total, method = total_information(estimator, truth, values)
+                total -= curve.choice if values is guess else 0.0
+                nats, bound = (total, method) if total > nats else (nats, bound)
                 nats = min(nats, most_information(truth))
+        # The errors of a total's coordinates add up as independent ones do.
+        reach = math.sqrt(1 if bound in (None, "direction") else secret.shape[1]) / math.log(2)
+        bits = nats / math.log(2)
+        most_bits = None if information.at_least else bits + reach * (high - most_exposed)
         figures = {
             "m_nmi": information.nats / estimator.ceiling,
-            "bits": nats / math.log(2),
+            "bits": bits,
+            "bits_interval": (bits + reach * (low - most_exposed), most_bits),
             "bound": bound,
             "about": curve.about,
+            "solutions": curve.solutions,
             "interval": (low / estimator.ceiling, high / estimator.ceiling),
             "noise_floor": own_floor / estimator.ceiling,
             "selection_floor": floor / estimator.ceiling,
@@ -239,8 +256,8 @@ def _with_largest_total(entries: list[Leakage]) -> list[Leakage]:
     note = f"Its total in bits is that of the attack {most.attack}."
 
     def raised(entry: Leakage) -> Leakage:
-        changes = {"bits": most.bits, "bound": most.bound, "warnings": [*entry.warnings, note]}
-        return entry.model_copy(update=changes)
+        total = {"bits": most.bits, "bits_interval": most.bits_interval, "bound": most.bound}
+        return entry.model_copy(update={**total, "warnings": [*entry.warnings, note]})
 
     lags = [e.strongest and e.detected and (e.bits or 0.0) < (most.bits or 0.0) for e in entries]
     return [raised(entry) if lag else entry for entry, lag in zip(entries, lags, strict=True)]
