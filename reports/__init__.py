@@ -1,5 +1,6 @@
 """The results of an audit as typed data, and their page, tables and figures."""
 
+from reports.changes.difference import diff
 from reports.folder import ReportError
 from reports.notebook import as_frames, as_html, as_text
 from reports.output import read_report, write_report
@@ -8,4 +9,4 @@ from reports.results.report import Display
 
 Report.display = Display(as_text, as_html, as_frames)
 
-__all__ = ["Report", "ReportError", "read_report", "write_report"]
+__all__ = ["Report", "ReportError", "diff", "read_report", "write_report"]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from reports.findings.comparison import rankings
 from reports.findings.data import of_data
+from reports.findings.flags import with_flags
 from reports.findings.images import image_headline, image_rankings
 from reports.findings.leaks import leaked
 from reports.results import Finding, Report, Result
@@ -19,6 +20,7 @@ _CAUSES_OF_FORMAT_3 = (
 
 def with_findings(report: Report) -> Report:
     """The report with its findings, marked with the oldest format that can hold them."""
+    report = with_flags(report)
     findings = findings_of(report)
     checks = [result.epsilon for result in report.results if result.epsilon]
     newer = any(check.observer != "eavesdropper" or check.target for check in checks)
@@ -30,6 +32,7 @@ def with_findings(report: Report) -> Report:
     newest = any(doubt.cause in _CAUSES_OF_FORMAT_3 for doubt in doubts)
     newest = newest or any(c.at_noise is not None and c.replay is None for c in checks)
     newest = newest or any(c.currency and c.currency.attack for c in checks)
+    newest = newest or any(result.sweep for result in report.results)
     if newest or report.lacks_proof or any(r.terms and r.terms.curvature for r in report.results):
         version = 3
     return report.model_copy(update={"findings": findings, "format": version})
@@ -51,15 +54,14 @@ def findings_of(report: Report) -> list[Finding]:
 def headline(report: Report) -> str:
     """The whole report in a sentence or two."""
     results = report.results
+    rows = "settings" if any(result.sweep for result in results) else "mechanisms"
 
     def among(which: list[Result]) -> str:
         if len(which) == 1 or len(results) == 1:
             return which[0].label
         some = "all" if len(which) == len(results) else f"{len(which)} of the"
         return (
-            "both mechanisms"
-            if len(which) == len(results) == 2
-            else f"{some} {len(results)} mechanisms"
+            f"both {rows}" if len(which) == len(results) == 2 else f"{some} {len(results)} {rows}"
         )
 
     sentences = image_headline(report)

@@ -107,7 +107,7 @@ class LeastSquares:
         spread = np.sqrt(variances)
         slopes = jacobian(self.residuals, at.unknowns, trials, self.step) / spread[:, None]
         ridge = np.sqrt(1 + damping)[:, None, None] * np.eye(slopes.shape[1])
-        inverse = np.linalg.inv(triangle_of(slopes, ridge))
+        inverse = np.asarray(np.linalg.inv(triangle_of(slopes, ridge)), np.float64)
 
         def descent(residuals: Array, pull: Array | float = 0.0) -> Array:
             gradient = _times(slopes, residuals / spread) + pull

@@ -51,6 +51,7 @@ class StudyKeys(TypedDict, total=False):
     leak_map: bool | None
     epsilon_map: bool | None
     coalition_sweep: int | None
+    sweep: Table | None
     search: bool | None
     problem: Table | None
     network_file: Table | None

@@ -71,6 +71,8 @@ def _study_command(kind: str, argument: Any, summary: str) -> None:
         taps: o.Taps = None,
         colluding: o.Colluding = False,
         attacks: o.Attacks = None,
+        fit_unknowns: o.FitUnknowns = None,
+        sweep: o.Varied = None,
         secrets: o.Secrets = None,
         estimator: o.Estimator = None,
         leak_map: o.LeakMap = None,
@@ -333,6 +335,21 @@ def render(
     with json_output(bool(json)) as print_json:
         show_report(saved, out, is_new=False)
         print_json(saved.model_dump_json)
+
+
+@app.command()
+def diff(
+    old: Annotated[Path, typer.Argument(metavar="OLD.json", help="The report to keep up with.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW.json", help="One of the same scenario.")],
+    confidence: Annotated[
+        float | None, typer.Option(help="Over all the estimates together. Default: 0.99.")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the changes as JSON.")] = False,
+) -> None:
+    """Show what changed beyond chance. Exits with 1 if NEW is worse, and 2 if incomparable."""
+    from audit.cli.diffing import show_diff
+
+    raise typer.Exit(show_diff(old, new, confidence, json))
 
 
 def main() -> None:

@@ -214,6 +214,19 @@ LeakMap = Annotated[
     bool | None,
     Option("--leak-map/--no-leak-map", help="Attack every agent.", rich_help_panel=_THREAT),
 ]
+FitUnknowns = Annotated[
+    int | None,
+    Option(help="The most unknowns that the fit takes on. Default: 80.", rich_help_panel=_THREAT),
+]
+Varied = Annotated[
+    str | None,
+    Option(
+        "--sweep",
+        metavar="NAME=A,B,C",
+        help="Vary a parameter, the network, or the size of the coalition.",
+        rich_help_panel=_SETTING,
+    ),
+]
 Sweep = Annotated[
     int | None,
     Option(

@@ -34,6 +34,8 @@ def settings_of(options: Mapping[str, Any], only_named: bool = False) -> dict[st
     settings["pairs"] = [_pair(text) for text in settings.get("pairs") or ()]
     if settings.get("curvature") is not None:
         settings["curvature"] = _curvature(settings["curvature"])
+    if settings.get("sweep") is not None:
+        settings["sweep"] = _sweep(settings["sweep"])
     coalitions = [_names(text) for text in settings.pop("coalitions", None) or ()]
     taps = [_link(text) for text in settings.pop("taps", None) or ()] or None
     colluding = settings.pop("colluding", False)
@@ -71,10 +73,24 @@ def _parameter(text: str) -> tuple[str, object]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
         raise InputError(f"--set needs NAME=VALUE, as in epsilon=2; got {text!r}")
+    return name, _value(value)
+
+
+def _value(text: str) -> object:
     try:
-        return name, tomllib.loads(f"value = {value}")["value"]
+        return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        return name, value
+        return text
+
+
+def _sweep(text: str) -> dict[str, object]:
+    name, _, values = (part.strip() for part in text.partition("="))
+    if not (name and values and all(_names(values))):
+        raise InputError(
+            "--sweep needs NAME=A,B,C, as in epsilon=0.1,1,10, network=ring:5,star:5 or "
+            f"coalition=1,2,3; got {text!r}"
+        )
+    return {"vary": name, "values": list(map(_value, _names(values)))}
 
 
 def _names(text: str) -> list[str]:

@@ -89,16 +89,14 @@ def show_report(report: Report, out: Path | None, is_new: bool = True) -> None:
 
     Only a report that `is_new` has its counterexamples beside it.
     """
-    screen, answer = console(), answer_of(report)
+    screen = console()
 
     def say(*parts: tuple[str, str]) -> None:
         screen.print(Text.assemble(*((printable(a), b) for a, b in parts)), soft_wrap=True)
 
     for line in (*what_was_read(report), terms_sentence(report)):
         say((line, ""))
-    screen.print(_table(answer, narrow=screen.width < 13 * len(answer.headings)))
-    say((answer.caption, "dim"))
-    screen.print()
+    show_table(screen, answer_of(report))
     several = len(report.results) > 1
     findings, more = (
         key_findings(report) if several and out else (merged(report, report.findings), 0)
@@ -120,6 +118,13 @@ def show_report(report: Report, out: Path | None, is_new: bool = True) -> None:
             say((f"Counterexample: {shlex.join(again)}", ""))
         say((f"Report: {(out / 'report.html').resolve()}", ""))
     say((headline(report), "bold"))
+
+
+def show_table(screen: Console, content: Content) -> None:
+    """With its caption."""
+    screen.print(_table(content, narrow=screen.width < 13 * len(content.headings)))
+    screen.print(Text(printable(content.caption), "dim"), soft_wrap=True)
+    screen.print()
 
 
 def _table(content: Content, narrow: bool) -> Table:

@@ -58,6 +58,7 @@ class LeakageEstimator:
         self.ceiling = ceiling(trials)
         self._estimator, self.trials, self._seed = estimator, trials, seed
         self._readings, self._nulls = Recent[Reading](16), Recent[list[float]](None)
+        self._errors = Recent[float](4)
         self._secrets, self._guesses = Recent[_Guessed](4), Recent[Sample](4)
 
     def read(self, secret: Array, guess: Array) -> Reading:
@@ -100,7 +101,10 @@ class LeakageEstimator:
         This follows Holmes and Nemenman (2019). A bootstrap would repeat rows, which a
         nearest-neighbour estimator reads as dependence.
         """
-        x, y = prepare("x", reading.secret, True), prepare("y", reading.features, True)
+        return self._errors.get(self._over_parts, reading.secret, reading.features)
+
+    def _over_parts(self, secret: Array, features: Array) -> float:
+        x, y = prepare("x", secret, True), prepare("y", features, True)
         variances = []
         for parts in (4, 6, 8, 10):
             order = stream(self._seed, "parts", parts).permutation(self.trials)

@@ -145,7 +145,7 @@ def _results(
         for part in parts:
             if saved and part.worst_pair:
                 worst = part.worst_pair, part.worst_observer
-                scenario = counterexample(saved, place, experiments[place], *worst)
+                scenario = counterexample(*plan.origin(place), experiments[place], *worst)
                 own.append(partial(_text, scenario, plan.folder))
         if out and own and result.epsilon and result.epsilon.verdict == "refuted":
             writers[name := f"counterexample-{place + 1}.toml"] = own[0]

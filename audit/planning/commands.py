@@ -13,7 +13,7 @@ from audit.planning.parameters import parameters_of
 from audit.planning.plan import Plan
 from audit.planning.programs import plan_saved_program
 from audit.planning.saving import path_from
-from audit.planning.simulations import make_plan
+from audit.planning.sweeps import plan_with_sweep
 from audit.problems.networks import is_network_file
 from audit.problems.objects import Objects, name_and_object
 from audit.scenarios.files import read_scenario
@@ -45,6 +45,12 @@ def plan_scenario(name: str, settings: Mapping[str, Any]) -> Plan:
     if folder != Path():  # paths in the file start from its folder, and these from ours
         if is_network_file(settings.get("network", "")):
             settings["network"] = str(Path(settings["network"]).resolve())
+        if isinstance(sweep := settings.get("sweep"), Mapping) and sweep.get("vary") == "network":
+            files = [
+                v for v in sweep.get("values", ()) if isinstance(v, str) and is_network_file(v)
+            ]
+            values = [str(Path(v).resolve()) if v in files else v for v in sweep.get("values", ())]
+            settings["sweep"] = {**sweep, "values": values}
         for key in ("file", "model"):
             value = settings.get("data", {}).get(key, "")
             if value and Path(value.rpartition(":")[0] or value).exists():
@@ -58,7 +64,7 @@ def plan_scenario(name: str, settings: Mapping[str, Any]) -> Plan:
     any_length = "iterations" not in data | settings
     plan = _with_records(
         scenario,
-        partial(make_plan, folder=folder, objects=objects, any_length=any_length),
+        partial(plan_with_sweep, folder=folder, objects=objects, any_length=any_length),
         data,
         settings,
     )
@@ -86,7 +92,7 @@ def plan_kind(
         base |= {"checks": checks, "iterations": length}
     scenario = parse_scenario(base)
     any_length = "iterations" not in settings
-    planner = partial(make_plan, given=given, objects=objects, any_length=any_length)
+    planner = partial(plan_with_sweep, given=given, objects=objects, any_length=any_length)
     plan = _with_records(override(scenario, settings, Path()), planner, settings)
     return plan if scenario.images else _fitted(plan, settings)
 
@@ -115,8 +121,8 @@ def _with_records(
 
 def _fitted(plan: Plan, settings: Mapping[str, Any]) -> Plan:
     """On a large network, the trials that were not asked for are fewer, and a note says so."""
-    scenario, setting = plan.scenario, plan.experiments[0].simulation.setting
-    entries = setting.network.size * setting.problem.dimension
+    scenario, used = plan.scenario, [each.simulation.setting for each in plan.experiments]
+    entries = max(setting.network.size * setting.problem.dimension for setting in used)
     counted = {"trials": "trials"}
     if "epsilon" in scenario.checks:
         counted["attack_trials"] = "attack trials"
@@ -129,13 +135,15 @@ def _fitted(plan: Plan, settings: Mapping[str, Any]) -> Plan:
         return plan
     sizes = " and ".join(f"{count:,} {counted[key]}" for key, count in fewer.items())
     note = f"For a run this large, the default falls to {sizes}. More can detect more."
-    scenario = scenario.model_copy(update=fewer)
+    trials = fewer.get("trials", scenario.trials)
     return replace(
         plan,
         experiments=[
-            replace(e, scenario=scenario).rerun(trials=scenario.trials) for e in plan.experiments
+            replace(e, scenario=e.scenario.model_copy(update=fewer)).rerun(trials=trials)
+            for e in plan.experiments
         ],
         resolved=plan.resolved and plan.resolved.model_copy(update=fewer),
+        origins=[(own.model_copy(update=fewer), row) for own, row in plan.origins],
         notes=[*plan.notes, note],
     )
 

@@ -23,6 +23,7 @@ _CHANGE_THE_EXPERIMENT = {
     "parameters",
     "target",
     "adversaries",
+    "sweep",
 }
 
 
@@ -33,6 +34,7 @@ def override(scenario: Scenario, settings: Mapping[str, Any], folder: Path) -> S
     """
     changes = {key: value for key, value in settings.items() if value is not None}
     data = scenario.model_dump()
+    data["sweep"] = _sweep_left(scenario, changes)
     if changed := sorted(_CHANGE_THE_EXPERIMENT & changes.keys()):
         if any(spec.published for spec in scenario.mechanisms):
             data["notes"] = [
@@ -75,6 +77,17 @@ def override(scenario: Scenario, settings: Mapping[str, Any], folder: Path) -> S
     if dimension is not None:
         data["problem"] = {**data["problem"], "dimension": dimension}
     return parse_scenario(data)
+
+
+def _sweep_left(scenario: Scenario, changes: Mapping[str, Any]) -> Mapping[str, Any] | None:
+    """The scenario's sweep, unless a change sets what it varies."""
+    fixed = {f"parameters.{name}" for name in changes.get("parameters", ())}
+    fixed |= {name.removeprefix("parameters.") for name in fixed} | (changes.keys() & {"network"})
+    asked = changes.get("sweep")
+    if isinstance(asked, Mapping) and str(asked.get("vary")) in fixed:
+        raise InputError(f"{asked['vary']} is both set and swept. Give one or the other")
+    sweep = scenario.sweep
+    return sweep.model_dump() if sweep and sweep.vary not in fixed else None
 
 
 def _with_named_observers(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -21,12 +21,17 @@ def fields_of(cls: type) -> dict[str, dataclasses.Field[Any]]:
     return {field.name: field for field in fields if field.init}
 
 
-def build(cls: type[Mechanism], name: str, parameters: Mapping[str, JsonValue]) -> Mechanism:
-    """Make a mechanism, converting each value to its field's type."""
+def build(
+    cls: type[Mechanism],
+    name: str,
+    parameters: Mapping[str, JsonValue],
+    others: Mapping[str, object] | None = None,
+) -> Mechanism:
+    """Make a mechanism, converting each value to its field's type. `others` are taken as given."""
     fields, hints = fields_of(cls), {}
     with suppress(NameError, TypeError):
         hints = typing.get_type_hints(cls)
-    values = {}
+    values = dict(others or {})
     for key, value in parameters.items():
         if key not in fields:
             raise InputError(f"{name}: {unknown('parameter', key, fields)}")

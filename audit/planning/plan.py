@@ -1,6 +1,6 @@
 """An audit that is ready to run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,7 @@ class Plan:
         describe: Adds what the report says of the data, the images or the log.
         resolved: The scenario that runs it again, with paths that start from `folder`. A log has
             none.
+        origins: In a sweep, each experiment's `origin`.
     """
 
     experiments: list[Experiment]
@@ -27,11 +28,17 @@ class Plan:
     describe: Callable[[Report, Length], Report]
     resolved: Scenario | None = None
     folder: Path = Path()
+    origins: Sequence[tuple[Scenario, int]] = ()
 
     @property
     def scenario(self) -> Settings:
-        """All its experiments share one."""
+        """All its experiments share one, apart from what a sweep varies."""
         return self.experiments[0].scenario
+
+    def origin(self, place: int) -> tuple[Scenario, int]:
+        """A scenario without a sweep that runs this experiment, and its row there."""
+        assert self.resolved is not None
+        return self.origins[place] if self.origins else (self.resolved, place)
 
     def inputs(self) -> object:
         """All that decides its figures, with the data and the network as they were read."""

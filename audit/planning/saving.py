@@ -107,7 +107,11 @@ def moved(scenario: Scenario, source: Path, destination: Path) -> Scenario:
     if (images := scenario.images) is not None:
         place = path(images.source) if (source / images.source).exists() else images.source
         images = images.model_copy(update={"source": place, "model": reference(images.model)})
+    if (sweep := scenario.sweep) and sweep.vary == "network":
+        values = [path(name) if is_network_file(name) else name for name in map(str, sweep.values)]
+        sweep = sweep.model_copy(update={"values": values})
     changes = {
+        "sweep": sweep,
         "images": images,
         "network": path(network) if is_network_file(network) else network,
         "data": data,

@@ -7,6 +7,7 @@ from pydantic import Field, JsonValue, ValidationError, field_validator, model_v
 
 from audit.scenarios.fields import Label, Strict, explain
 from audit.scenarios.pair import Pair
+from audit.scenarios.sweep import SweepSpec
 from mechanisms.claim import checked_curvature, require_adjacency
 from mechanisms.errors import InputError
 from reports.results import AdversaryKind, Published, SecretKind
@@ -28,6 +29,7 @@ _NOT_WITH_IMAGES = (
     "leak_map",
     "epsilon_map",
     "coalition_sweep",
+    "sweep",
 )
 
 
@@ -195,6 +197,7 @@ class Scenario(Settings):
 
     trials: int = Field(default=2000, ge=1, le=10_000_000)
     iterations: int = Field(default=200, ge=1, le=1_000_000)
+    sweep: SweepSpec | None = None
     mechanisms: list[MechanismSpec] = Field(min_length=1)
 
     @field_validator("adjacency")
@@ -264,6 +267,16 @@ class Scenario(Settings):
             raise ValueError(
                 f"with images each trial trains a network, so trials must be at most "
                 f"{_MOST_TRAININGS}, got {self.trials:,}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_its_sweep(self) -> Self:
+        if self.sweep and "leakage" not in self.checks:
+            raise ValueError("a sweep shows leakage and accuracy, so it needs the leakage check")
+        if self.sweep and self.sweep.vary == "network" and (self.leak_map or self.epsilon_map):
+            raise ValueError(
+                "a map is drawn on one network, so a sweep of networks cannot have one"
             )
         return self
 

@@ -176,7 +176,7 @@ def _epsilon(n: int, result: Result) -> Iterator[Sketch]:
 
 def _networks(report: Report) -> Iterator[Sketch]:
     graph = report.network
-    elsewhere = any(r.conditions and r.conditions.network != graph.name for r in report.results)
+    elsewhere = report.networks != [graph.name]
     if len(graph.agents) > MOST_DRAWN or elsewhere or report.source == "program":
         return
     positions = layout(graph)

@@ -6,6 +6,8 @@ from reports.wording import listed, number, percent, plural, share
 
 AGREEMENT = 0.06
 """An M-NMI this near a published one counts as reproducing it."""
+EXACT = 0.97
+"""An M-NMI above this is as good as all that the sample can show."""
 _BOUNDS = {
     "direction": " in its most exposed direction",
     "coordinates": " in all, summed over its coordinates less what they share",
@@ -20,15 +22,18 @@ def _learns(entry: Leakage) -> str:
     error = entry.error or 0.0
     bits = f"{'at least ' if entry.at_least else ''}{number(entry.bits, 2)} bits"
     bits += _BOUNDS.get(entry.bound or "", "")
-    saturated = entry.m_nmi is not None and entry.m_nmi > 0.97
+    saturated = entry.m_nmi is not None and entry.m_nmi > EXACT
     if entry.about:
         more = ", and more of it besides" if entry.bound in _BOUNDS else ""
         return f"{secret} in part: {entry.about}{', exactly' if saturated else ''}{more} ({bits})"
+    if entry.solutions > 1:
+        return f"{secret} as one of {entry.solutions} solutions, such as mirror images ({bits})"
     if error < 1e-6:
         return f"{secret} exactly" + (f" ({bits})" if entry.bound is not None else "")
     if saturated:
         where = " in one direction" if entry.bound else ", through a function that is not linear"
-        return f"{secret} almost exactly{where * (error > 0.05)} ({bits})"
+        where = " in nearly all trials" if entry.attack == "fit" else where
+        return f"{secret} almost exactly{where if error > 0.05 else ''} ({bits})"
     if error < 0.9:
         return f"{secret} to within {percent(error)} of its standard deviation ({bits})"
     return f"{secret} only in part ({bits})"
@@ -46,13 +51,13 @@ def leaked(result: Result, threat: Threat) -> list[Leakage]:
     if threat.hears == "nothing of the cost":  # only a leak far past chance outweighs that control
         return [data] if data and (data.m_nmi or 0) > 2 * (data.selection_floor or 1) else []
     if data and data.m_nmi is not None and not data.detected:
-        return [e for e in found if (e.m_nmi or 0) > 0.97 and (e.about or (e.error or 0) < 1e-3)]
+        return [e for e in found if (e.m_nmi or 0) > EXACT and (e.about or (e.error or 0) < 1e-3)]
     return found
 
 
 def is_exposed(result: Result, threat: Threat) -> bool:
     """Whether an adversary recovers a secret all but exactly, or can solve for one."""
-    exact = any((entry.m_nmi or 0) > 0.97 for entry in leaked(result, threat))
+    exact = any((entry.m_nmi or 0) > EXACT for entry in leaked(result, threat))
     return exact or bool(threat.solvable and threat.solvable.agents)
 
 
@@ -125,6 +130,15 @@ def _of_rank(threat: Threat) -> str | None:
     return f"can solve {'' if threat.solvable.nonlinear else 'exactly '}{text}"
 
 
+def _of_skipped(result: Result, threat: Threat) -> str | None:
+    best = [e for e in result.leakage or () if e.strongest and e.threat == threat.label]
+    unsettled = [entry for entry in best if entry.skipped and (entry.m_nmi or 0) <= EXACT]
+    if not unsettled:
+        return None
+    reasons = (f"the attack {name} was skipped, as {why}" for name, why in best[0].skipped.items())
+    return f"may learn more than is shown: {'; '.join(reasons)}."
+
+
 def of_leaks(report: Report, result: Result) -> Found:
     """What each adversary learned or can solve for. Those that fare alike share a sentence."""
     target = report.network.target
@@ -133,6 +147,8 @@ def of_leaks(report: Report, result: Result) -> Found:
         alike.setdefault(_of_threat(report, result, threat), []).append(threat.label)
         if solves := _of_rank(threat):
             alike.setdefault(("leak", solves), []).append(threat.label)
+        if skipped := _of_skipped(result, threat):
+            alike.setdefault(("note", skipped), []).append(threat.label)
         if inherent := [entry for entry in threat.from_optimum if entry.detected]:
             yield said(
                 "note",

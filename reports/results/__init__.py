@@ -55,6 +55,7 @@ from reports.results.report import (
     Published,
     Report,
     Result,
+    SweepPoint,
 )
 
 __all__ = [
@@ -106,6 +107,7 @@ __all__ = [
     "Solvable",
     "Spending",
     "Stopping",
+    "SweepPoint",
     "Terms",
     "Theory",
     "Threat",

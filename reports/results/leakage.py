@@ -1,5 +1,7 @@
 """What adversaries learn."""
 
+import math
+from statistics import NormalDist
 from typing import Literal, Self, TypeAlias
 
 from reports.results.base import Number, Record, Series
@@ -13,6 +15,17 @@ Hearing: TypeAlias = Literal["nothing", "nothing of the cost", "something"]
 TotalBound: TypeAlias = Literal["direction", "coordinates", "covariance"]
 """How the bits of a secret with several dimensions were bounded: by its most exposed direction, by
 a sum over its coordinates, or from the covariance of the error."""
+
+
+def ceiling_in_bits(trials: int) -> float:
+    """What an M-NMI of 1 stands for: ψ(N) − ψ(4), which is 1/4 + 1/5 + ... + 1/(N − 1) nats."""
+    harmonic = math.log(trials) - 1 / (2 * trials) - 1 / (12 * trials**2) + 0.5772156649015329
+    return (harmonic - 11 / 6) / math.log(2)
+
+
+def least_error(bits: float, trials: int) -> float:
+    """In bits, the standard error that even a perfect estimator has, for a Gaussian channel."""
+    return math.sqrt((1 - 4 ** -max(bits, 0.0)) / trials) / math.log(2)
 
 
 class Leakage(Record):
@@ -30,6 +43,9 @@ class Leakage(Record):
         detectable_bits: For the strongest attack, the leak that is found nine times in ten.
         unexamined: For the strongest attack, what no attack looked at.
         skipped: For the strongest attack, the others that did not run, each with its reason.
+        interval, standard_error: Of `m_nmi`. `bits_error` is the standard error of `bits`.
+        flags, tied_with: For a cell of the privacy table, what qualifies its figure, and the other
+            rows that it cannot be told from.
         noise_floor: The level that this attack's figure stays under when nothing leaks.
         selection_floor: The same, for the best of all attacks, secrets and adversaries.
         strongest: No other attack by this adversary on this secret did better.
@@ -53,6 +69,10 @@ class Leakage(Record):
     unexamined: list[str] = []
     skipped: dict[str, str] = {}
     interval: tuple[Number, Number] | None = None
+    standard_error: Number | None = None
+    bits_error: Number | None = None
+    flags: list[str] = []
+    tied_with: list[str] = []
     noise_floor: Number | None = None
     selection_floor: Number | None = None
     iteration: int | None = None
@@ -70,6 +90,18 @@ class Leakage(Record):
     def without_values(self) -> Self:
         """The same figures, with none of the secret's own values."""
         return self.model_copy(update={"recovered": None})
+
+    def exposure(self, confidence: float) -> tuple[float, float]:
+        """Its M-NMI in bits, which compare across numbers of trials, and their standard error.
+
+        A report that stores no standard error has it in the upper half of its interval.
+        """
+        figure, error = self.m_nmi or 0.0, self.standard_error
+        if error is None:
+            reach = self.interval[1] - figure if self.interval else 0.0
+            error = reach / NormalDist().inv_cdf((1 + confidence) / 2)
+        scale = ceiling_in_bits(self.trials)
+        return scale * figure, max(scale * error, least_error(scale * figure, self.trials))
 
     @property
     def detected(self) -> bool:

@@ -25,7 +25,7 @@ from reports.results.performance import Accuracy, Calibration, Cost, Tuning
 
 FORMAT = 3
 """The newest format. Format 2 added `undecided`, programs, and other terms than the paper's. This
-adds claims for a range of curvatures, and verdicts that rest on a traced run."""
+adds claims for a range of curvatures, verdicts that rest on a traced run, and sweeps."""
 
 
 class Published(Record):
@@ -47,11 +47,23 @@ class NeededDeltas(Record):
     agent: Number
 
 
+class SweepPoint(Record):
+    """The value that a row has of what its scenario varies."""
+
+    varied: str
+    value: int | Number | str
+
+    @property
+    def text(self) -> str:
+        """The value, for a reader."""
+        return f"{self.value:.12g}" if isinstance(self.value, float) else str(self.value)
+
+
 class Result(Record):
     """All that was measured of one mechanism. A check that did not run is None.
 
-    Rows of one `family` are one mechanism at several budgets. Rows of one `group` are compared.
-    `remarks` are those of the `caveats` that do not bear on privacy.
+    Rows of one `family` are one mechanism at several budgets, or along a sweep. Rows of one `group`
+    are compared. `remarks` are those of the `caveats` that do not bear on privacy.
     """
 
     mechanism: str
@@ -60,6 +72,7 @@ class Result(Record):
     claimed_epsilon: float | None = None
     family: str | None = None
     group: str | None = None
+    sweep: SweepPoint | None = None
     tuning: Tuning | None = None
     calibration: Calibration | None = None
     diverged: str | None = None
@@ -153,12 +166,12 @@ class Result(Record):
         return check is not None and check.bound is not None and check.holds is None
 
     def leak(self, threat: str, secret: SecretKind, attack: str | None = None) -> Leakage | None:
-        """One attack's figure, or the strongest one's."""
+        """One attack's figure, under any of its names, or the strongest one's."""
         for entry in self.leakage or ():
             chosen = entry.strongest if attack is None else entry.attack == attack
             if chosen and (entry.threat, entry.secret) == (threat, secret):
                 return entry
-        return None
+        return self.leak(threat, secret, "linear-fit") if attack in ("gossip", "sums") else None
 
 
 class Graph(Record):
@@ -267,6 +280,13 @@ class Report(Record):
     def undecided(self) -> bool:
         """Whether any mechanism diverged, or has a claim that could not be judged."""
         return any(result.undecided for result in self.results)
+
+    @property
+    def networks(self) -> list[str]:
+        """The names of those that its rows ran on. `network` describes the first."""
+        swept = [r.sweep.text for r in self.results if r.sweep and r.sweep.varied == "network"]
+        own = [result.conditions.network for result in self.results if result.conditions]
+        return list(dict.fromkeys(swept + own)) or [self.network.name]
 
     @property
     def lacks_proof(self) -> bool:

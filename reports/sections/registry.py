@@ -2,13 +2,14 @@
 
 from reports.figures.sketch import Sketch
 from reports.results import Report
-from reports.sections import claims, images, leakage, observers, performance
+from reports.sections import claims, images, leakage, observers, performance, sweep
 from reports.sections.section import Section
 from reports.tables.content import Table
 from reports.tables.matrix import matrix_table
 from reports.tables.verdicts import verdict_table
 
 SECTIONS: tuple[Section, ...] = (
+    sweep.SWEEP,
     performance.STOPPING,
     leakage.PRIVACY,
     claims.COMPARISON,
@@ -41,6 +42,8 @@ def answer_of(report: Report) -> Table:
     """The table that a reader sees first: a matrix for a comparison, and verdicts for a claim."""
     results = report.results
     judged = any(result.epsilon or result.sensitivity for result in results)
+    if sweep.SWEEP.shown(report):
+        return sweep.SWEEP.table(report)
     if any(result.leakage for result in results):
         return matrix_table(report)
     if performance.STOPPING.shown(report) or any(result.inversions for result in results):

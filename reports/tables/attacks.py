@@ -1,5 +1,6 @@
 """Tables with one row for each attack, or for each worst coalition."""
 
+from reports.findings.flags import marks_of
 from reports.results import Leakage, Report, Result
 from reports.tables.content import Cell, Table, m_nmi_text, plain
 from reports.wording import number, share
@@ -59,13 +60,16 @@ def _figure_cells(result: Result, entry: Leakage, floor: float | None) -> list[C
     low, high = entry.interval or (None, None)
     interval = [f"{share(low)} to {share(high)}"] if entry.interval else [entry.reason or ""]
     bits = None if entry.bits is None else max(entry.bits, 0.0)
+    fewest, most = entry.bits_interval or (None, None)
+    marks = list(marks_of(entry))
+    flags = "; ".join(["at least", *marks] if entry.at_least else marks)
     return [
         Cell(m_nmi_text(result, entry), interval, {"m_nmi": entry.m_nmi, "low": low, "high": high}),
         Cell(share(floor), [], {"noise_floor": floor}),
         Cell(
             number(bits),
-            [f"N = {entry.trials:,}"] + ([f"M-NMI of {entry.about}"] if entry.about else []),
-            {"bits": entry.bits, "trials": entry.trials},
+            [f"N = {entry.trials:,}", *marks],
+            {"bits": entry.bits, "trials": entry.trials, "bits_low": fewest, "bits_high": most},
         ),
-        Cell(number(entry.error, 2), [], {"relative_error": entry.error}),
+        Cell(number(entry.error, 2), [], {"relative_error": entry.error, "flags": flags}),
     ]

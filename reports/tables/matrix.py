@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
-from reports.findings.leaks import leaked
 from reports.findings.proofs import verdict_name
-from reports.results import Epsilon, ObservedLoss, Report, Result, Threat
-from reports.tables.content import Cell, Table, fit_in_words, fit_values, m_nmi_text, plain
+from reports.results import Epsilon, ObservedLoss, Report, Result
+from reports.tables.content import Cell, Table, fit_in_words, fit_values, plain
+from reports.tables.leakage import LeakCells
 from reports.tables.verdicts import verdict_of
 from reports.wording import accuracy, against, at_most, duration, listed, number, plural
-
-_SOLVES = "can solve for the data"
 
 
 def matrix_table(report: Report) -> Table:
     """Its cells are M-NMI where leakage was measured, and otherwise the measured ε."""
     results, leakage = report.results, any(result.leakage for result in report.results)
-    cells = [_leaks(report, result) if leakage else _losses(result) for result in results]
+    leaks = LeakCells(report)
+    cells = [_leaks(leaks, row) if leakage else _losses(own) for row, own in enumerate(results)]
     columns = list(dict.fromkeys(name for own in cells for name in own))
     more: dict[str, Callable[[Result], Cell]] = {}
     if any(result.claims_something for result in results):
@@ -34,10 +34,9 @@ def matrix_table(report: Report) -> Table:
     if leakage:
         caption = (
             f"Each cell is the share of agent {report.network.target}'s {report.leading_secret} "
-            "that the strongest attack learns (M-NMI), from 0 for none to 1 for all."
+            "that the strongest attack learns (M-NMI), from 0 for none to 1 for all. "
+            f"{leaks.caption()}"
         )
-    if any(_SOLVES in cell.details for own in cells for cell in own.values()):
-        caption += " Solving for the data can need the costs' curvature."
     if any(result.convergence for result in results):
         caption += " The residual is the squared distance from the optimum."
     if "Cost" in more:
@@ -46,47 +45,18 @@ def matrix_table(report: Report) -> Table:
     return Table("matrix", "Who learns what", caption, ["Mechanism", *headings, *more], rows)
 
 
-def _leaks(report: Report, result: Result) -> dict[str, Cell]:
-    """Rows whose only coalitions differ in their members share a column."""
-    single = all(len({t.kind for t in r.threats}) == len(r.threats) for r in report.results)
+def _leaks(leaks: LeakCells, row: int) -> dict[str, Cell]:
+    """A spreadsheet has each M-NMI under the adversary's name, and the rest after it."""
     cells = {}
-    for threat in result.threats:
-        alike = all(
-            t.label == threat.label
-            for r in report.results
-            for t in r.threats
-            if t.kind == threat.kind
-        )
-        name = threat.kind if single and not alike else threat.label
-        cells[name] = cell = _leak(report, result, threat, name)
-        if name != threat.label and threat.members:
-            cell.details.append(
-                f"{plural('agent', len(threat.members))} {listed(threat.members, 3)}"
-            )
+    for name, column in leaks.columns.items():
+        if row in column:
+            cell, threat = leaks.cell(name, row, f"{name}: "), column[row].threat
+            values = {name: cell.values.pop(f"{name}: m_nmi"), **cell.values}
+            cells[name] = replace(cell, values=values)
+            if name != threat.label and threat.members:
+                members = f"{plural('agent', len(threat.members))} {listed(threat.members, 3)}"
+                cell.details.append(members)
     return cells
-
-
-def _leak(report: Report, result: Result, threat: Threat, name: str) -> Cell:
-    secret, found = report.leading_secret, leaked(result, threat)
-    entry = result.leak(threat.label, secret)
-    solves = bool(threat.solvable and report.network.target in threat.solvable.agents)
-    if entry is None or (entry.m_nmi is None and not found):
-        text = (
-            "hears nothing"
-            if threat.hears == "nothing"
-            else m_nmi_text(result, entry)
-            if entry
-            else "–"
-        )
-        return Cell(text, [_SOLVES] if solves else [], {name: None}, shade=1.0 if solves else None)
-    worst = max([entry, *found], key=lambda each: each.m_nmi or 0.0)
-    details = [] if worst is entry else [f"{worst.secret}: {m_nmi_text(result, worst)}"]
-    if not found:
-        details.append("no leak of data found" if entry.detected else "within chance")
-    if solves and (worst.m_nmi or 0.0) < 0.97:
-        details.append(_SOLVES)
-    shade = 1.0 if solves else min(worst.m_nmi or 0.0, 1.0) if found else 0.0
-    return Cell(m_nmi_text(result, entry), details, {name: entry.m_nmi}, shade=shade)
 
 
 def _losses(result: Result) -> dict[str, Cell]:

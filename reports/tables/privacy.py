@@ -1,8 +1,9 @@
 """The privacy table: leakage, accuracy and cost side by side."""
 
-from reports.findings.leaks import is_exposed, leaked
-from reports.results import Report, Result, SecretKind, Threat
+from reports.findings.leaks import is_exposed
+from reports.results import Report, Result, Threat
 from reports.tables.content import Cell, Table, Value, fit_in_words, fit_values, m_nmi_text, plain
+from reports.tables.leakage import LeakCells
 from reports.wording import duration, listed, number, share
 
 
@@ -17,22 +18,24 @@ def privacy_table(report: Report) -> Table:
     ]
     varied = len({t.label for r in report.results for t in r.threats}) > len(kinds)
 
-    def leaks(prefix: str, result: Result, threat: Threat | None) -> list[Cell]:
-        best = _strongest(prefix, result, threat, secret)
+    shared = LeakCells(report)
+
+    def leaks(prefix: str, row: int, threat: Threat | None) -> list[Cell]:
+        result, best = report.results[row], _strongest(prefix, shared, row, threat)
         if wide and varied and threat and threat.members:
             best.details.append(f"members: {listed(threat.members, 3)}")
         return [best, _papers(prefix, result, threat)][: 1 + with_paper]
 
     rows, performs = [], report.source != "log"  # a log tells nothing of accuracy or cost
-    for result in report.results:
+    for row, result in enumerate(report.results):
         name, performance = plain("mechanism", result.label), _performance(result) * performs
         if wide:
             by_kind: dict[str, Threat] = {threat.kind: threat for threat in result.threats}
-            cells = [cell for k in kinds for cell in leaks(f"{k}_", result, by_kind.get(k))]
+            cells = [cell for k in kinds for cell in leaks(f"{k}_", row, by_kind.get(k))]
             rows.append([name, *cells, *performance])
         for threat in () if wide else result.threats:
             who = plain("adversary", threat.label)
-            rows.append([name, who, *leaks("", result, threat), *performance])
+            rows.append([name, who, *leaks("", row, threat), *performance])
     attacks = ["strongest attack", "paper's attack"][: 1 + with_paper]
     headings = [f"{kind.capitalize()}, {attack}" for kind in kinds for attack in attacks]
     if not wide:
@@ -42,7 +45,7 @@ def privacy_table(report: Report) -> Table:
         captions.append(
             f"M-NMI of agent {report.network.target}'s {secret}, from {report.trials:,} trials of "
             f"{report.iterations:,} iterations: 0 is no leak, and 1 is all that this sample can "
-            "show."
+            f"show. {shared.caption()}"
         )
     if performs:
         headings += ["Accuracy (residual)", "Topological assumption", "Cost"]
@@ -53,10 +56,13 @@ def privacy_table(report: Report) -> Table:
     return Table("privacy", "The privacy table", " ".join(captions), ["Mechanism", *headings], rows)
 
 
-def _strongest(prefix: str, result: Result, threat: Threat | None, secret: SecretKind) -> Cell:
-    entry = result.leak(threat.label, secret) if threat else None
-    if threat is None or entry is None:
+def _strongest(prefix: str, shared: LeakCells, row: int, threat: Threat | None) -> Cell:
+    """The shared cell, with its attack, its floor and the other secret."""
+    names = [n for n, own in shared.columns.items() if row in own and own[row].threat is threat]
+    standing = shared.columns[names[0]][row] if names else None
+    if threat is None or standing is None or (entry := standing.entry) is None:
         return Cell("–")
+    cell, result = shared.cell(names[0], row, prefix), standing.result
     values: dict[str, Value] = {
         f"{prefix}adversary": threat.label,
         f"{prefix}m_nmi": entry.m_nmi,
@@ -67,30 +73,20 @@ def _strongest(prefix: str, result: Result, threat: Threat | None, secret: Secre
         f"{prefix}trials": entry.trials,
         f"{prefix}detectable_bits": entry.detectable_bits,
     }
-    if threat.hears == "nothing" and entry.m_nmi is None:
-        return Cell("hears nothing", [], values)
-    details = []
-    if entry.detected:
-        bits = f"{'≥ ' if entry.at_least else ''}{number(entry.bits, 3)} bits"
-        if entry.bound in ("coordinates", "covariance"):
-            bits += " in all"
-        details = [f"{entry.attack} attack" if entry.attack == "paper" else entry.attack, bits]
-        details += [f"M-NMI of {entry.about}"] if entry.about else []
-        if threat.hears == "nothing of the cost" and not leaked(result, threat):
-            details.append("from the public point alone")
-    elif entry.m_nmi is not None:
-        details = [f"under the floor, {share(entry.selection_floor)}"]
-        if entry.detectable_bits is not None:
-            details.append(f"could show {number(entry.detectable_bits, 2)} bits")
-    if entry.key_bits:
-        details.append(f"ciphertexts, N = {entry.trials}")
-    other = result.leak(threat.label, "data" if secret == "gradient" else "gradient")
+    other = result.leak(threat.label, "data" if entry.secret == "gradient" else "gradient")
+    before, after = [], []
     if other and other.m_nmi is not None:
-        details.append(f"{other.secret}: {m_nmi_text(result, other)}")
         values[f"{prefix}{other.secret}_m_nmi"] = other.m_nmi
-    return Cell(
-        m_nmi_text(result, entry), details, values, alarming=entry.at_least and entry.detected
-    )
+        after = [] if standing.is_withheld else [f"{other.secret}: {m_nmi_text(result, other)}"]
+    if standing.is_ranked and entry.detected:
+        before = [f"{entry.attack} attack" if entry.attack == "paper" else entry.attack]
+    elif standing.is_ranked:
+        before = [f"under the floor, {share(entry.selection_floor)}"]
+        if entry.detectable_bits is not None:
+            before.append(f"could show {number(entry.detectable_bits, 2)} bits")
+    details = list(dict.fromkeys([*before, *cell.details, *after]))
+    alarming = standing.is_withheld or (entry.at_least and entry.detected)
+    return Cell(cell.text, details, values | cell.values, alarming)
 
 
 def _papers(prefix: str, result: Result, threat: Threat | None) -> Cell:

@@ -216,7 +216,7 @@ class Scorer(GuessCollector):
                 nats = min(nats, most_information(truth))
         # The errors of a total's coordinates add up as independent ones do.
         reach = math.sqrt(1 if bound in (None, "direction") else secret.shape[1]) / math.log(2)
-        bits = nats / math.log(2)
+        bits, spread = nats / math.log(2), curve.standard_error(estimator)
         most_bits = None if information.at_least else bits + reach * (high - most_exposed)
         figures = {
             "m_nmi": information.nats / estimator.ceiling,
@@ -226,6 +226,8 @@ class Scorer(GuessCollector):
             "about": curve.about,
             "solutions": curve.solutions,
             "interval": (low / estimator.ceiling, high / estimator.ceiling),
+            "standard_error": spread / estimator.ceiling,
+            "bits_error": reach * spread,
             "noise_floor": own_floor / estimator.ceiling,
             "selection_floor": floor / estimator.ceiling,
             "iteration": curve.best_iteration,
@@ -256,7 +258,9 @@ def _with_largest_total(entries: list[Leakage]) -> list[Leakage]:
     note = f"Its total in bits is that of the attack {most.attack}."
 
     def raised(entry: Leakage) -> Leakage:
-        total = {"bits": most.bits, "bits_interval": most.bits_interval, "bound": most.bound}
+        total = {
+            key: getattr(most, key) for key in ("bits", "bits_interval", "bits_error", "bound")
+        }
         return entry.model_copy(update={**total, "warnings": [*entry.warnings, note]})
 
     lags = [e.strongest and e.detected and (e.bits or 0.0) < (most.bits or 0.0) for e in entries]
