@@ -21,8 +21,8 @@ MOST_UNKNOWNS = 80
 _FEW_UNKNOWNS = 48
 _EXAMINED = 6
 """Planning looks at up to this many times the limit, since most unknowns are often irrelevant."""
-_STARTS = 1, 2, 4
-"""In each round, for every trial that is not yet explained."""
+_ROUNDS, _MOST_STARTS = 4, 16
+"""The trials that are not yet explained share the work of the first round, in each later one."""
 _PLANNING_TRIALS = 101
 """Draws are told to be for each trial by their first axis, and few other axes are this long."""
 
@@ -114,11 +114,12 @@ def _fitted(view: View, rerun: Rerun, plan: Plan) -> Array:
     problem = LeastSquares(residuals, variances, layout.roundoff ** (1 / 3))
     costs, rng = plan.unknowns[plan.unknowns < samples.shape[1]], stream(view.seed, "starts")
     best, lowest = np.zeros((len(trials), len(plan.unknowns))), np.full(len(trials), np.inf)
-    for starts in _STARTS:
+    for later in range(_ROUNDS):
+        starts = int(np.clip(len(best) // len(trials), 2, _MOST_STARTS)) if later else 1
         rows = np.repeat(trials, starts)
         centres = np.zeros((len(rows), len(plan.unknowns)))
         # The first start is near the mean. The mean itself can be a saddle between mirror images.
-        spread = 0.05 if starts == 1 else 1.0
+        spread = 1.0 if later else 0.05
         centres[:, : len(costs)] = spread * rng.choice(samples[:, costs], len(rows))
         found = problem.solve(centres, rows)
         objective = problem.objective(found, rows)

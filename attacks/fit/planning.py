@@ -13,7 +13,7 @@ from mechanisms.arrays import Array, Integers
 
 HORIZONS = 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 48
 """How many iterations the fit may read."""
-_POINTS = 3
+_POINTS = 5
 _EXACT = 16
 """No estimate from fewer than 400,000 trials can show more bits than this."""
 
@@ -62,29 +62,27 @@ class Planner:
         parts = connected_components(graph, directed=False)[1]
         linked = np.isin(parts, parts[np.flatnonzero(self._data.any(axis=1))])
         unknowns, equations = map(np.flatnonzero, np.split(linked, [len(self._data)]))
-        error = self._error(self._slopes[:, unknowns][:, :, equations], self._data[unknowns])
-        bits = min(-float(np.log2(error)), _EXACT)
+        bits = self._bits(self._slopes[:, unknowns][:, :, equations], self._data[unknowns])
         return Plan(iterations, unknowns, equations, self._scales[equations], bits)
 
     @staticmethod
-    def _error(slopes: Array, data: Array) -> float:
+    def _bits(slopes: Array, data: Array) -> float:
         """The unknowns' posterior covariance is (JᵀJ + I)⁻¹. In J's null space, it is the prior."""
         if not slopes.size:
-            return 1.0
+            return 0.0
         prior = np.broadcast_to(np.eye(len(data)), (_POINTS, len(data), len(data)))
         triangle = triangle_of(slopes, prior)
         left = np.linalg.solve(triangle.swapaxes(1, 2), data[None])
-        return float(np.median(np.linalg.norm(left, axis=(1, 2))) / np.linalg.norm(data))
+        errors = np.linalg.norm(left, axis=(1, 2)) / np.linalg.norm(data)
+        return float(np.minimum(-np.log2(errors), _EXACT).mean())
 
 
 def shortest(plans: list[Plan]) -> Plan:
-    """The first that promises nearly as many bits as any.
+    """The first that promises nearly as many bits as any, or up to twice as long if that is cheap.
 
-    If that is exact, half as many iterations again are read. With barely enough equations, a
-    nonlinear system has other solutions than the true one.
+    With barely enough equations, a nonlinear system has other solutions than the true one.
     """
     most = max(plan.bits for plan in plans)
-    if most < _EXACT:
-        return next(plan for plan in plans if plan.bits >= most - 0.1 * abs(most))
-    enough = next(plan.iterations for plan in plans if plan.bits == _EXACT)
-    return next((plan for plan in plans if plan.iterations >= 1.5 * enough), plans[-1])
+    enough = next(plan for plan in plans if plan.bits >= most - 0.1 * abs(most))
+    cheap = [plan for plan in plans if len(plan.unknowns) <= 1.5 * len(enough.unknowns)]
+    return [plan for plan in cheap if plan.iterations <= 2 * enough.iterations][-1]

@@ -105,14 +105,16 @@ class LeakageEstimator:
 
     def _over_parts(self, secret: Array, features: Array) -> float:
         x, y = prepare("x", secret, True), prepare("y", features, True)
-        variances = []
+
+        def nats_on(rows: Integers) -> float:
+            plain = estimate(Sample(x.values[rows], None), Sample(y.values[rows], None)).nats
+            return plain if is_exact else sheared_information(secret[rows], features[rows], plain)
+
+        is_exact, variances = estimate(x, y).at_least, []
         for parts in (4, 6, 8, 10):
             order = stream(self._seed, "parts", parts).permutation(self.trials)
             if self.trials >= 8 * parts:
-                estimates = [
-                    estimate(Sample(x.values[rows], None), Sample(y.values[rows], None)).nats
-                    for rows in np.array_split(order, parts)
-                ]
+                estimates = list(map(nats_on, np.array_split(order, parts)))
                 variances += [np.var(estimates, ddof=1) / parts] * (parts - 1)
         return float(np.sqrt(np.mean(variances)))
 

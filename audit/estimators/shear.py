@@ -14,11 +14,16 @@ from mechanisms.arrays import Array
 _NEIGHBOURS = 10
 """A round cloud allows more than the usual 3, which halves the spread of the estimate."""
 _SPACING = 4
+_SLIGHT = 0.05
+"""In nats. Even missing all of this would cost under 0.1 bits."""
 
 
 def sheared_information(secret: Array, guess: Array, plain: float) -> float:
-    """In nats. It is the `plain` estimate, unless a line takes at least half of that away."""
-    if guess.shape[1] > 1 or plain <= 0:
+    """In nats. It is the `plain` estimate, unless a line takes most of the dependence away.
+
+    Many neighbours understate what is left. So unless that is slight, the larger estimate stands.
+    """
+    if guess.shape[1] > 1 or plain <= 0 or len(secret) < 3 * _NEIGHBOURS:
         return plain
     x, y = secret[:, 0] - secret.mean(), guess[:, 0] - guess.mean()
     with np.errstate(all="ignore"):
@@ -28,7 +33,9 @@ def sheared_information(secret: Array, guess: Array, plain: float) -> float:
     if not np.isfinite(gap):  # a variable with atoms has no such entropy
         return plain
     left = estimate(prepare("x", rest[:, None], True), prepare("y", guess, True), k=_NEIGHBOURS)
-    return gap + left.nats if left.nats < plain / 2 else plain
+    if left.nats > plain / 2:
+        return plain
+    return gap + left.nats if left.nats < _SLIGHT else max(gap + left.nats, plain)
 
 
 def _mean_log_spacing(values: Array) -> float:
