@@ -1,14 +1,9 @@
 """The time that a proof takes, beside a verdict by search alone, and as the run grows."""
 
-import subprocess
-import tarfile
-import tempfile
 from functools import partial
-from io import BytesIO
-from pathlib import Path
 
 from measuring import fastest
-from waiting import ROOT, compiled, privaudit
+from waiting import ROOT, checked_out, compiled, privaudit
 
 from audit.planning.commands import plan_kind
 from audit.proof.distances import bound_distances
@@ -34,12 +29,8 @@ if __name__ == "__main__":
         taken = fastest({str(k): partial(prove, name, k) for k in (1000, 4000)}, 2)
         short, long = taken.values()
         print(f"{name}: {short:.1f} s; 4× the iterations take {long / short:.1f}×")
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", SEARCH_ALONE], cwd=ROOT)
-        with tarfile.open(fileobj=BytesIO(archive)) as files:
-            files.extractall(old := Path(folder), filter="data")
-        for source in (ROOT, old):
-            compiled(source)
+    compiled(ROOT)
+    with checked_out(SEARCH_ALONE) as old:
         calls = {
             "proof": partial(prove, "algorithm1", 1000),
             "verify": partial(privaudit, ROOT, "verify algorithm1"),

@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from io import BytesIO
 from pathlib import Path
@@ -36,6 +38,16 @@ def compiled(source: Path) -> None:
         compileall.compile_dir(source / package, quiet=1)
 
 
+@contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
+    """The source as it was, in a temporary folder."""
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        compiled(Path(folder))
+        yield Path(folder)
+
+
 if __name__ == "__main__":
     compiled(ROOT)
     short = partial(privaudit, ROOT, "verify algorithm1 --iterations 20 --no-report")
@@ -44,18 +56,10 @@ if __name__ == "__main__":
     print(
         f"A short verify: {taken['short']:.2f} s, {taken['short'] / taken['imports']:.1f}× imports"
     )
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        with tarfile.open(fileobj=BytesIO(archive)) as files:
-            files.extractall(old := Path(folder), filter="data")
-        compiled(old)
+    with checked_out(RELEASE) as old:
         for line in sys.argv[1:] or ROUNDS:
             for source in (ROOT, old) if "run" in line else ():
                 privaudit(source, WARM_UP)
             calls = {"now": partial(privaudit, ROOT, line), "then": partial(privaudit, old, line)}
-            if "paper-table" in line:
-                calls["survey"] = partial(privaudit, ROOT, "run paper-survey")
             taken = fastest(calls, ROUNDS[line])
             print(f"{line}: {taken['now']:.1f} s, {taken['then'] / taken['now']:.2f}× as fast")
-            if "survey" in taken:
-                print(f"run paper-survey: {taken['survey'] / taken['now']:.2f}× as long as that")

@@ -11,9 +11,10 @@ from attacks.attack import Attack, Guess, Skipped, checkpoints
 from attacks.fit.costs import GuessedCosts
 from attacks.fit.least_squares import LeastSquares
 from attacks.fit.planning import HORIZONS, Plan, Planner, shortest
+from attacks.fit.rehearsal import Rehearsal
 from attacks.fit.rerun import Rerun
 from attacks.neighbourhood import lookalikes
-from attacks.view import Observation, View
+from attacks.view import View
 from mechanisms.arrays import Array, Integers
 from mechanisms.randomness import stream
 
@@ -48,14 +49,9 @@ class Fit(Attack):
         p, honest = view.setting.problem.dimension, view.network.size - len(view.adversary.members)
         if (count := honest * p * (p + 5) // 2) > _EXAMINED * self.most_unknowns:
             raise Skipped(self._too_large(count))
-        heard: list[Observation] = []
-        for seen in islice(view, HORIZONS[-1]):
-            heard.append(seen)
-            yield None
-        if not any(message.known.any() for seen in heard for message in seen.messages):
+        costs = GuessedCosts(view)
+        if not (plans := self._plans(view, costs)):
             return
-        rerun = Rerun(view, GuessedCosts(view), heard)
-        plans = self._plans(view, rerun)
         wanted = shortest(plans)
         small = [plan for plan in plans if len(plan.unknowns) <= self.most_unknowns]
         if not small:
@@ -64,7 +60,7 @@ class Fit(Attack):
         is_cut_short = len(wanted.unknowns) > self.most_unknowns and plan.bits < wanted.bits / 2
         is_worth_it = plan.bits >= 1 or len(plan.unknowns) <= _FEW_UNKNOWNS
         if self.is_asked_for or (is_worth_it and not is_cut_short):
-            rerun = rerun.until(plan.iterations)
+            rerun = Rerun(view, costs, list(islice(view, plan.iterations)))
             yield from _guesses(view, rerun, _fitted(view, rerun, plan))
         elif not is_cut_short:
             raise Skipped(
@@ -77,9 +73,14 @@ class Fit(Attack):
     def _too_large(self, count: int) -> str:
         return f"it needs {count:,} unknowns, and fit_unknowns is {self.most_unknowns:,}"
 
-    def _plans(self, view: View, rerun: Rerun) -> list[Plan]:
-        """One for each horizon that can be examined, and by which the data has moved a message."""
-        trials = np.arange(_PLANNING_TRIALS) % len(view.own_start)
+    def _plans(self, view: View, costs: GuessedCosts) -> list[Plan]:
+        """One for each horizon by which the data has moved a message; none if nothing is heard."""
+        trials, (drawn, starts) = np.arange(_PLANNING_TRIALS), costs.drawn
+        rehearsal = Rehearsal(view, drawn.take(trials), starts[trials])
+        heard = [seen for _, seen in rehearsal.steps(min(view.iterations, HORIZONS[-1]))]
+        if not any(message.known.any() for seen in heard for message in seen.messages):
+            return []
+        rerun = Rerun(rehearsal.view, costs, heard)
         layout = rerun.layout(trials)
         if not layout.equations[-1]:
             raise Skipped("it needs real numbers, and hears only Paillier's integers")
@@ -101,6 +102,8 @@ def _fitted(view: View, rerun: Rerun, plan: Plan) -> Array:
     """Each trial's best row of unknowns, over several starts."""
     trials, samples = np.arange(len(view.own_start)), rerun.costs.samples
     layout = rerun.layout(trials)
+    if (layout.unknowns[-1], layout.equations[-1]) != plan.among:
+        raise Skipped("the messages that it hears vary from run to run")
 
     def placed(unknowns: Array) -> Array:
         rows = np.zeros((len(unknowns), layout.unknowns[-1]), order="F")
@@ -126,7 +129,7 @@ def _fitted(view: View, rerun: Rerun, plan: Plan) -> Array:
         chosen = starts * np.arange(len(trials)) + objective.reshape(-1, starts).argmin(axis=1)
         better = chosen[objective[chosen] < lowest[trials]]
         best[rows[better]], lowest[rows[better]] = found.unknowns[better], objective[better]
-        trials = trials[~problem.explains(found, rows)[chosen]]
+        trials = trials[~problem.explains(found.residuals, rows)[chosen]]
         if len(trials) in (0, len(best)):  # if none is explained, the fault is not the start's
             break
     return placed(best)
@@ -135,8 +138,7 @@ def _fitted(view: View, rerun: Rerun, plan: Plan) -> Array:
 def _guesses(view: View, rerun: Rerun, unknowns: Array) -> Iterator[Guess]:
     """Where agents look alike to the adversary, the fit may have exchanged their costs."""
     trials, agents = np.arange(len(unknowns)), lookalikes(view)
-    data = rerun.costs.at(unknowns, trials)[1](np.zeros_like(view.own_start))
-    yield Guess(len(rerun.heard), data[:, agents], secret="data", shortlist=True)
+    yield Guess(len(rerun.heard), rerun.data(unknowns)[:, agents], secret="data", shortlist=True)
     for step, _ in rerun.follow(unknowns, trials):
         if step.iteration in checkpoints(view.iterations):
             for place, taken in enumerate(step.evaluations):

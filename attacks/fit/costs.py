@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from attacks.view import View
-from mechanisms.arrays import Array, Integers, trials_innermost
+from mechanisms.arrays import Array, trials_innermost
 from mechanisms.problems.problem import Costs
 from mechanisms.randomness import derive_seed
 
@@ -20,14 +20,15 @@ class GuessedCosts:
     symmetry of A, is no unknown.
 
     Attributes:
+        drawn: The costs and the starts that it drew.
         samples: The unknowns of those draws, shaped (draws, unknowns).
     """
 
     def __init__(self, view: View) -> None:
         self._dimension = view.setting.problem.dimension
         self._members = list(view.adversary.members)
-        self._own = parameters(view.own_costs, view.own_start)[:, self._members].transpose(1, 2, 0)
-        drawn = parameters(*view.setting.draw(derive_seed(view.seed, "guessed costs"), _SAMPLES))
+        self.drawn = view.setting.draw(derive_seed(view.seed, "guessed costs"), _SAMPLES)
+        drawn = parameters(*self.drawn)
         self._means = drawn.mean(axis=0)
         self._loadings: dict[int, tuple[slice, Array]] = {}
         scores, first = [], 0
@@ -44,13 +45,13 @@ class GuessedCosts:
         found[columns] = loadings[:, p : 2 * p]
         return found
 
-    def at(self, unknowns: Array, trials: Integers) -> tuple[Array, Callable[[Array], Array]]:
-        """The starts and the gradient. Members have their real ones, from these trials."""
+    def at(self, unknowns: Array, own: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """The starts and the gradient, for rows of unknowns and of the members' own parameters."""
         p = self._dimension
         by_agent = np.zeros((*self._means.shape, len(unknowns)))
         for agent, (columns, loadings) in self._loadings.items():
             by_agent[agent] = self._means[agent, :, None] + loadings.T @ unknowns[:, columns].T
-        by_agent[self._members] = self._own[..., trials]
+        by_agent[self._members] = own.transpose(1, 2, 0)
         values = by_agent.transpose(2, 0, 1)
         intercept = trials_innermost(values[..., p : 2 * p])
         slope = by_agent[:, 2 * p :].reshape(-1, p, p, len(unknowns)).transpose(3, 0, 1, 2)

@@ -21,6 +21,8 @@ _CORRECTIONS = 8
 _LEAST_GAIN = 0.05
 """A step that lowers the objective by less changes the likelihood by under 3%."""
 _MOST_DAMPING = 1e6
+_MOST_MISFIT = 0.01
+"""Residuals are in units of a message's size. More would let data that is unusual pass for noise."""
 _ENTRIES_AT_ONCE = 4_000_000
 
 
@@ -81,18 +83,19 @@ class LeastSquares:
         variances = self._with_misfit(at.residuals, trials)
         return np.asarray(_squares(at, variances, 0.0) + np.log(variances).sum(axis=1))
 
-    def explains(self, at: Solution, trials: Integers) -> Array:
+    def explains(self, residuals: Array, trials: Integers) -> Array:
         """Whether the residuals are within twice their known variance, on average."""
-        return np.asarray((at.residuals**2 / self.variances[trials]).mean(axis=1) < 2)
+        return np.asarray((residuals**2 / self.variances[trials]).mean(axis=1) < 2)
 
     def _with_misfit(self, residuals: Array, trials: Integers) -> Array:
-        """σ² + τ², with the likeliest τ² by a fixed-point iteration."""
+        """σ² + τ², with the likeliest τ² by a fixed-point iteration. It is 0 where σ² will do."""
         known, squares = self.variances[trials], residuals**2
         misfit = squares.mean(axis=1, keepdims=True)
         for _ in range(8):
             weights = 1 / (known + misfit)
             misfit *= ((squares * weights**2).sum(axis=1) / weights.sum(axis=1))[:, None]
-        return np.asarray(known + misfit)
+        misfit = np.minimum(misfit, _MOST_MISFIT)
+        return np.asarray(known + misfit * ~self.explains(residuals, trials)[:, None])
 
     def _improve(
         self, at: Solution, centres: Array, trials: Integers, damping: Array

@@ -1,20 +1,20 @@
 """The best linear fit, which is one matrix for all trials and so serves large problems."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import ClassVar
 
 import numpy as np
 
 from attacks.attack import Attack, Guess, checkpoints
+from attacks.fit.rehearsal import Rehearsal
 from attacks.shadow.assuming import shadow_from_prior
 from attacks.shadow.prior import Prior
-from attacks.view import Listener, Observation, View, own_data
+from attacks.view import Observation, View
 from attacks.whole_trace.fit import AffineFit
 from mechanisms.arrays import Array
 from mechanisms.randomness import derive_seed
-from mechanisms.simulation import launch
 from mechanisms.trace import Step
 
 _MOST_AGENTS = 200
@@ -106,14 +106,12 @@ def _secrets(step: Step, target: int) -> Secrets:
 
 def _rehearse(view: View, prior: Prior, horizon: int) -> tuple[_Gaps, Array, Secrets]:
     """Simulate on costs that the adversary draws itself. Gives the target's data and gradients."""
-    seed, dimension = derive_seed(view.seed, "rehearsal"), view.setting.problem.dimension
-    costs, start = view.setting.draw(seed, max(_SAMPLES // dimension, 100))
-    own_costs, own_start = own_data(view.adversary, view.network, costs, start)
-    gaps = _Gaps(replace(view, own_costs=own_costs, own_start=own_start), prior)
-    process = launch(view.mechanism, view.setting, costs, start, seed)
-    listener, truths = Listener(view.adversary, view.network), Secrets()
-    for _ in range(horizon):
-        gaps.add(listener.observe(step := process.advance()))
+    trials = max(_SAMPLES // view.setting.problem.dimension, 100)
+    costs, start = view.setting.draw(derive_seed(view.seed, "rehearsed costs"), trials)
+    rehearsal, truths = Rehearsal(view, costs, start), Secrets()
+    gaps = _Gaps(rehearsal.view, prior)
+    for step, seen in rehearsal.steps(horizon):
+        gaps.add(seen)
         truths |= _secrets(step, view.target)
     return gaps, costs.gradient(np.zeros_like(start))[:, view.target], truths
 

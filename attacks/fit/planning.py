@@ -24,6 +24,7 @@ class Plan:
 
     Attributes:
         unknowns, equations: Those that are linked to the target's data. No other can tell of it.
+        among: How many of each the run has in all.
         scales: The size of each of those equations.
         bits: How often the linearized fit halves the error of a blind guess at the data.
     """
@@ -31,12 +32,13 @@ class Plan:
     iterations: int
     unknowns: Integers
     equations: Integers
+    among: tuple[int, int]
     scales: Array
     bits: float
 
 
 class Planner:
-    """Takes the Jacobian at a few guesses that are drawn from the prior."""
+    """Takes the Jacobian in a few trials of a rehearsal, at their true costs."""
 
     def __init__(self, rerun: Rerun, layout: Layout, target: int, rng: np.random.Generator) -> None:
         self._layout, samples = layout, rerun.costs.samples[:_POINTS]
@@ -52,7 +54,9 @@ class Planner:
         self._slopes = slopes / np.sqrt(layout.variances[:_POINTS] + blur**2)[:, None]
         self._data = np.pad(rerun.costs.data_loadings(target), [(0, draws.shape[1]), (0, 0)])
         self._is_first = np.zeros(layout.equations[-1], dtype=bool)
-        self._is_first[np.unique(residuals(points, trials), axis=1, return_index=True)[1]] = True
+        nearby = residuals(points + rng.uniform(-0.1, 0.1, points.shape), trials)
+        # A value that is heard on several links is one equation.
+        self._is_first[np.unique(nearby, axis=1, return_index=True)[1]] = True
 
     def plan(self, iterations: int) -> Plan:
         """For a fit that reads this many."""
@@ -63,7 +67,8 @@ class Planner:
         linked = np.isin(parts, parts[np.flatnonzero(self._data.any(axis=1))])
         unknowns, equations = map(np.flatnonzero, np.split(linked, [len(self._data)]))
         bits = self._bits(self._slopes[:, unknowns][:, :, equations], self._data[unknowns])
-        return Plan(iterations, unknowns, equations, self._scales[equations], bits)
+        among = self._layout.unknowns[iterations - 1], count
+        return Plan(iterations, unknowns, equations, among, self._scales[equations], bits)
 
     @staticmethod
     def _bits(slopes: Array, data: Array) -> float:

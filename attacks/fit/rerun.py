@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attacks.fit.costs import GuessedCosts
+from attacks.fit.costs import GuessedCosts, parameters
 from attacks.fit.draws import GuessedDraws
 from attacks.shadow.run import Followed, ShadowRun
 from attacks.view import Observation, View
@@ -44,10 +44,16 @@ class Rerun:
 
     def __init__(self, view: View, costs: GuessedCosts, heard: Sequence[Observation]) -> None:
         self._view, self.costs, self.heard = view, costs, heard
+        self._own = parameters(view.own_costs, view.own_start)[:, list(view.adversary.members)]
 
     def until(self, iteration: int) -> "Rerun":
         """The same over fewer iterations."""
         return Rerun(self._view, self.costs, self.heard[:iteration])
+
+    def data(self, unknowns: Array) -> Array:
+        """Every agent's gradient at zero, given a row of unknowns for each trial."""
+        start, gradient = self.costs.at(unknowns, self._own)
+        return gradient(np.zeros_like(start))
 
     def follow(self, unknowns: Array, trials: Integers) -> Iterator[Followed]:
         """Each iteration, for rows of unknowns and the trial that each is a guess at."""
@@ -80,7 +86,7 @@ class Rerun:
 
     def _started(self, unknowns: Array, trials: Integers) -> tuple[ShadowRun, GuessedDraws]:
         view, draws = self._view, GuessedDraws(unknowns[:, self.costs.samples.shape[1] :])
-        start, gradient = self.costs.at(unknowns, trials)
+        start, gradient = self.costs.at(unknowns, self._own[trials])
         rng = np.random.Generator(np.random.PCG64(0))
         shadow = ShadowRun(view.mechanism, view.setting, start, gradient, rng, guessed=draws)
         shadow.process.log.lost = np.zeros(len(trials), dtype=bool)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 from reports.changes.change import Change, Direction, IncomparableError
-from reports.findings.leaks import leaked
 from reports.results import Leakage, LeakMap, Report, Result, Threat
 from reports.results.leakage import ceiling_in_bits, least_error
 from reports.wording import number
@@ -21,13 +20,18 @@ class Estimate:
 
     Attributes:
         found: Whether it is above what chance alone gives.
-        at_least: The truth may be far larger.
+        at_least, trials: The estimator is saturated, so more trials than these would show more.
     """
 
     value: float
     error: float
     found: bool = True
     at_least: bool = False
+    trials: int = 0
+
+    def is_capped_below(self, other: "Estimate") -> bool:
+        """Whether it could not have shown what `other` could."""
+        return self.at_least and self.trials < other.trials
 
 
 @dataclass(frozen=True)
@@ -45,15 +49,15 @@ class Compared:
         old, new = self.old, self.new
         margin = NormalDist().inv_cdf(1 - risk) * math.hypot(old.error, new.error)
         rose, fell = new.value - old.value > margin, old.value - new.value > margin
-        if fell and new.at_least and not old.at_least:
+        if fell and new.is_capped_below(old) and not old.at_least:
             raise IncomparableError(
                 f"the two reports cannot be compared: the new one has too few trials to show the "
                 f"{self._text(old)} that the old one found for {self.mechanism}"
             )
         direction: Direction
-        if rose and new.found and not old.at_least:
+        if rose and new.found and not old.is_capped_below(new):
             direction = "worse"
-        elif fell and old.found and not new.at_least:
+        elif fell and old.found and not new.is_capped_below(old):
             direction = "better"
         else:
             return None
@@ -93,10 +97,10 @@ def _of_threat(
     reports: tuple[Report, Report], results: tuple[Result, Result], threats: tuple[Threat, Threat]
 ) -> Iterator[Compared]:
     """A gradient that only follows the public point is no leak, and so is left out."""
-    label, leaks = threats[0].label, any(map(leaked, results, threats))
+    label, is_public = threats[0].label, threats[1].hears == "nothing of the cost"
     for secret in ("data", "gradient"):
         old, new = (result.leak(label, secret) for result in results)
-        if old is None or new is None or (secret == "gradient" and not leaks):
+        if old is None or new is None or (secret == "gradient" and is_public):
             continue
         if new.m_nmi is None and old.m_nmi is not None and threats[1].hears != "nothing":
             raise IncomparableError(
@@ -107,7 +111,7 @@ def _of_threat(
         before, after = map(_exposure, reports, (old, new))
         yield Compared(results[1].label, what, before, after)
         totals = [
-            Estimate(own.bits, own.bits_error, own.detected, own.at_least)
+            Estimate(own.bits, own.bits_error, own.detected, own.at_least, own.trials)
             for own in (old, new)
             if own.bound and own.bits is not None and own.bits_error is not None
         ]
@@ -116,7 +120,9 @@ def _of_threat(
 
 
 def _exposure(report: Report, entry: Leakage) -> Estimate:
-    return Estimate(*entry.exposure(report.confidence), entry.detected, entry.at_least)
+    return Estimate(
+        *entry.exposure(report.confidence), entry.detected, entry.at_least, entry.trials
+    )
 
 
 def _of_maps(
@@ -141,6 +147,7 @@ def _by_agent(report: Report, leaks: LeakMap) -> dict[str, Estimate]:
             math.hypot(least_error(bits, leaks.trials), null / math.log(2)),
             figure > leaks.noise_floor,
             bits > scale - 1 / math.log(2),
+            leaks.trials,
         )
         for agent, figure in zip(report.network.agents, leaks.m_nmi, strict=False)
         if figure is not None

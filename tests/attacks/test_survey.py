@@ -63,9 +63,9 @@ def test_a_mask_on_an_unread_link_hides_the_data():
     assert found["data"].error > 0.95
 
 
-def test_sums_that_do_not_overlap_give_no_guess():
-    found = figures("secure-aggregation", "sums", 2, 5)
-    assert all(entry.m_nmi is None for entry in found.values())
+def test_sums_that_do_not_overlap_need_the_curvatures_to_be_fitted():
+    assert figures("secure-aggregation", "linear-fit", 2, 5)["data"].error > 0.3
+    assert figures("secure-aggregation", "fit", 2, 5)["data"].m_nmi > 0.9
 
 
 def test_the_general_attacks_read_a_users_sums():

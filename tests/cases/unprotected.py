@@ -66,7 +66,7 @@ class PrimalDualOnLinks(Mechanism):
 class SecretStepSizes(Mechanism):
     def iterate(self, run):
         x = run.start
-        step = np.random.uniform(0.8, 1.2, (*x.shape[:2], 1))  # noqa: NPY002
+        step = np.random.uniform(0.8, 1.2, (*x.shape[:2], 1))
         for k in count(20):
             x = run.mix(run.broadcast("x", x)) - step * run.gradient(x) / k
             yield x
