@@ -23,7 +23,8 @@ _FEW_UNKNOWNS = 48
 _EXAMINED = 6
 """Planning looks at up to this many times the limit, since most unknowns are often irrelevant."""
 _ROUNDS, _MOST_STARTS = 4, 16
-"""The trials that are not yet explained share the work of the first round, in each later one."""
+"""The trials that are not yet explained share the work of the first round, in each later one.
+A fit with more than a few unknowns has only one later round."""
 _PLANNING_TRIALS = 101
 """Draws are told to be for each trial by their first axis, and few other axes are this long."""
 
@@ -117,7 +118,7 @@ def _fitted(view: View, rerun: Rerun, plan: Plan) -> Array:
     problem = LeastSquares(residuals, variances, layout.roundoff ** (1 / 3))
     costs, rng = plan.unknowns[plan.unknowns < samples.shape[1]], stream(view.seed, "starts")
     best, lowest = np.zeros((len(trials), len(plan.unknowns))), np.full(len(trials), np.inf)
-    for later in range(_ROUNDS):
+    for later in range(_ROUNDS if len(plan.unknowns) <= _FEW_UNKNOWNS else 2):
         starts = int(np.clip(len(best) // len(trials), 2, _MOST_STARTS)) if later else 1
         rows = np.repeat(trials, starts)
         centres = np.zeros((len(rows), len(plan.unknowns)))
