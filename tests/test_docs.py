@@ -49,6 +49,12 @@ def test_python_examples_run(root, tmp_path, monkeypatch, capsys, page, printed)
 
 
 @pytest.mark.slow
+def test_the_commands_for_comparing_run(root, cli):
+    lines = "".join(text for _, text in blocks(root / "docs/comparing.md")).splitlines()
+    assert [cli(*shlex.split(line)[1:]).status for line in lines] == [0, 0, 0, 0]
+
+
+@pytest.mark.slow
 def test_the_development_page_adds_an_adjacency(root, capsys):
     exec(blocks(root / "docs/development.md")[-1][1], {})
     assert capsys.readouterr().out == "4.0\n"

@@ -59,7 +59,10 @@ class Fit(Attack):
             raise Skipped(self._too_large(len(wanted.unknowns)))
         plan = shortest(small)
         is_cut_short = len(wanted.unknowns) > self.most_unknowns and plan.bits < wanted.bits / 2
-        is_worth_it = plan.bits >= 1 or len(plan.unknowns) <= _FEW_UNKNOWNS
+        is_worth_it = plan.bits >= 1
+        few = [own for own in small if len(own.unknowns) <= _FEW_UNKNOWNS]
+        if not (is_worth_it or self.is_asked_for) and few and few[-1].bits >= plan.bits / 2:
+            plan, is_worth_it = shortest(few), True
         if self.is_asked_for or (is_worth_it and not is_cut_short):
             rerun = Rerun(view, costs, list(islice(view, plan.iterations)))
             yield from _guesses(view, rerun, _fitted(view, rerun, plan))
