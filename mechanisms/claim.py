@@ -18,6 +18,8 @@ AdjacencyName: TypeAlias = Literal[
     "replace-record",
     "add-remove-agent",
     "replace-agent",
+    "add-remove-person",
+    "replace-person",
 ]
 ADJACENCY_NAMES: tuple[str, ...] = get_args(AdjacencyName)
 
@@ -40,7 +42,7 @@ class Claim:
         dp_delta: The δ of (ε, δ)-differential privacy. Zero claims pure ε.
         mu, rho: Gaussian or zero-concentrated differential privacy, in place of `epsilon`.
         adjacency: What may differ between two problems. A gradient or a start differs by at most
-            δ, in L1 or L2. A record or a whole agent's cost differs by anything.
+            δ, in L1 or L2. A record, a person or a whole agent's cost differs by anything.
         against: "eavesdropper", who hears every open message; "coalition:N", any N other agents;
             "coalition:N+eavesdropper"; or "output", a reader of the last states alone.
         iterations: The length of run that the claim is for, and the default length of its audit.

@@ -49,6 +49,11 @@ class Mechanism(ABC):
     tunable: ClassVar[Ranges] = {}
     """The parameters that tuning may vary."""
 
+    @property
+    def reads_persons(self) -> bool:
+        """If so, a record is the mean gradient of one person's rows with an agent."""
+        return False
+
     @abstractmethod
     def iterate(self, run: Run) -> Iterator[Array]:
         """Yield all agents' states, shaped (trials, agents, dimension), once an iteration."""

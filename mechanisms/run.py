@@ -80,7 +80,7 @@ class Run:
     ) -> None:
         self._values = values or Values()
         self.records = records
-        self._batches = batches or supposed_records(gradient, every=False)
+        self._batches = batches or supposed_records(gradient)
         self.start = self._values.start(start)
         self.delta = delta
         self.network = network

@@ -42,6 +42,8 @@ class Setting:
             or the start. In the last case it is taken at zero, and the costs are public.
         records: How many records an agent has in a replay, if not as many as in the problem.
         curvature: The range that the costs of a replay are held to, if a claim states one.
+        copies, together: For a claim on persons, how many of each agent's records differ in a
+            replay. They differ with one agent, or `together` with all who have any.
     """
 
     network: Network
@@ -51,11 +53,19 @@ class Setting:
     secret: Protected = "gradient"
     records: int | None = None
     curvature: Curvature | None = None
+    copies: tuple[int, ...] | None = None
+    together: bool = False
 
     @property
     def record_count(self) -> int:
         """The most records that an agent has."""
         return self.records or self.problem.records(self.network.size)
+
+    @property
+    def differing_records(self) -> tuple[int, ...]:
+        """For each agent, how many of its records have the gradient that a replay chooses."""
+        each = self.record_count if self.secret == "records" else 1
+        return self.copies or (each,) * self.network.size
 
     @property
     def is_cheap(self) -> bool:
@@ -127,7 +137,7 @@ class Process:
             encryption=encryption,
             write_back=write_back,
             records=setting.record_count,
-            batches=batches or supposed_records(gradient, setting.secret == "records"),
+            batches=batches or supposed_records(gradient, setting.differing_records),
             values=self._values,
         )
         self._states: Iterator[Array] | None = None

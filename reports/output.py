@@ -105,7 +105,7 @@ def write_report(
 def _files_of(report: Report, mapper: Callable[..., Iterable[Any]]) -> dict[str, bytes]:
     shares = range(1 if mapper is map else min(len(report.results), _SHARES))
     drawn = mapper(partial(_drawn, report, len(shares)), shares)
-    from reports.page import page, template  # jinja2 is slow to load
+    from reports.page import page, summary_page, template  # jinja2 is slow to load
 
     template("report.html")  # compiled while the figures are drawn
     files = {}
@@ -127,6 +127,7 @@ def _files_of(report: Report, mapper: Callable[..., Iterable[Any]]) -> dict[str,
         files[f"figures/{picture.name}.svg"] = picture.svg
         files[f"figures/{picture.name}.pdf"] = picture.pdf
     files["report.json"] = report.model_dump_json().encode()
+    files["summary.html"] = summary_page(report)
     files["report.html"] = page(report, figures)
     return files
 

@@ -12,6 +12,7 @@ from reports.figures.sketch import Picture
 from reports.findings.merging import grouped, key_findings
 from reports.findings.reading import what_was_read
 from reports.findings.terms import terms_sentence
+from reports.plain_words import accounts_of, how_sure, what_was_tested
 from reports.results import Report
 from reports.sections.registry import answer_of, tables_of
 from reports.summary import headline
@@ -34,6 +35,17 @@ def page(report: Report, figures: Mapping[str, Sequence[Picture]]) -> bytes:
         figures=figures,
         threats=threats.values(),
     )
+    return html.encode(errors="replace")
+
+
+def summary_page(report: Report) -> bytes:
+    """One page in plain words."""
+    accounts, changes = accounts_of(report), dict[str, list[str]]()
+    for account in accounts:
+        for advice in account.advice:
+            changes.setdefault(advice, []).append(account.label)
+    words = {"tested": what_was_tested(report), "sure": how_sure(report), "changes": changes}
+    html = template("summary.html").render(report=report, accounts=accounts, **words)
     return html.encode(errors="replace")
 
 

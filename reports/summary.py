@@ -32,7 +32,7 @@ def with_findings(report: Report) -> Report:
     newest = any(doubt.cause in _CAUSES_OF_FORMAT_3 for doubt in doubts)
     newest = newest or any(c.at_noise is not None and c.replay is None for c in checks)
     newest = newest or any(c.currency and c.currency.attack for c in checks)
-    newest = newest or any(result.sweep for result in report.results)
+    newest = newest or any(r.sweep or r.membership or r.persons for r in report.results)
     if newest or report.lacks_proof or any(r.terms and r.terms.curvature for r in report.results):
         version = 3
     return report.model_copy(update={"findings": findings, "format": version})
@@ -96,7 +96,17 @@ def headline(report: Report) -> str:
         sentences.append(f"The mechanisms are ranked by accuracy below, in {ways}.")
     if diverged := [result for result in results if result.diverged]:
         sentences.append(f"The run diverged for {among(diverged)}, which says nothing of privacy.")
+    if found := [r for r in results if any(own.detected for own in r.membership or ())]:
+        sentences.append(f"An adversary can tell that a person took part, under {among(found)}.")
+    elif tested := [result for result in results if result.membership]:
+        sentences.append(f"No attack could tell who took part, under {among(tested)}.")
+    if guessed := [r for r in results if any(own.detected for own in r.attributes or ())]:
+        sentences.append(f"The messages help to guess a person's values, under {among(guessed)}.")
     sentences += _of_leakage(report, among)
+    if useless := [
+        r for r in results if r.utility and not r.utility.beats_guessing(r.utility.reached)
+    ]:
+        sentences.append(f"Nothing that holds for new people was learned under {among(useless)}.")
     return " ".join(sentences) or "No claim could be tested; the measurements are below."
 
 
@@ -125,3 +135,5 @@ def _of_leakage(report: Report, among: Callable[[list[Result]], str]) -> Iterato
             yield f"The attacks found no leak of data{size}, but they predict part of the gradient."
         else:
             yield f"The attacks that were run found no leak{size}."
+        if report.data and not any(result.membership for result in report.results):
+            yield "That says nothing of single people, for whom there is the membership check."

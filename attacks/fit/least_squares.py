@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mechanisms.arrays import Array, Integers
+from mechanisms.arrays import Array, Integers, Mask
 
 Residuals: TypeAlias = Callable[[Array, Integers], Array]
 """From rows of unknowns, and the trial that each is for, to rows of residuals."""
@@ -22,7 +22,7 @@ _LEAST_GAIN = 0.05
 """A step that lowers the objective by less changes the likelihood by under 3%."""
 _MOST_DAMPING = 1e6
 _MOST_MISFIT = 0.01
-"""Residuals are in units of a message's size. More would let data that is unusual pass for noise."""
+"""Residuals are in units of a message's size. More would let unusual data pass for noise."""
 _ENTRIES_AT_ONCE = 4_000_000
 
 
@@ -83,7 +83,7 @@ class LeastSquares:
         variances = self._with_misfit(at.residuals, trials)
         return np.asarray(_squares(at, variances, 0.0) + np.log(variances).sum(axis=1))
 
-    def explains(self, residuals: Array, trials: Integers) -> Array:
+    def explains(self, residuals: Array, trials: Integers) -> Mask:
         """Whether the residuals are within twice their known variance, on average."""
         return np.asarray((residuals**2 / self.variances[trials]).mean(axis=1) < 2)
 

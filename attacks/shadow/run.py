@@ -13,6 +13,7 @@ from mechanisms.arrays import Array
 from mechanisms.draws.declared import noisy_channel
 from mechanisms.draws.site import Handler
 from mechanisms.mechanism import Mechanism
+from mechanisms.problems.records import Records
 from mechanisms.run import Channel, Journal
 from mechanisms.simulation import Process, Setting
 from mechanisms.trace import Message, Outgoing, Step
@@ -36,6 +37,7 @@ class ShadowRun:
         gradient: Callable[[Array], Array],
         rng: np.random.Generator | None = None,
         guessed: Handler | None = None,
+        batches: Records | None = None,
     ) -> None:
         self._channel = _Substitution(noisy_channel(rng) if rng else attrgetter("mean"))
         self.process = Process(
@@ -46,6 +48,7 @@ class ShadowRun:
             channel=self._channel,
             rng=rng or np.random.Generator(np.random.PCG64(0)),
             handlers=[guessed] if guessed else () if rng else [noiseless],
+            batches=batches,
             write_back=guessed is not None,
         )
         self._channel.log = self.process.log
@@ -56,11 +59,15 @@ class ShadowRun:
         return step, [part for pair in pairs for part in _unpacked(*pair, step.state.shape[2])]
 
     def follow_whole(self, observation: Observation) -> Followed:
-        """Run one iteration. Return it, and each real-valued message heard beside our own."""
+        """`follow_all`, with only the messages of real numbers."""
+        step, pairs = self.follow_all(observation)
+        return step, [(a, b) for a, b in pairs if b.readers != "sender" and b.cipher != "Paillier"]
+
+    def follow_all(self, observation: Observation) -> Followed:
+        """Run one iteration. Return it, and each message heard beside our own."""
         self._channel.unread, self._channel.pairs = list(observation.messages), []
         step = self.process.advance()
-        pairs = [(heard, step.messages[position]) for position, heard in self._channel.pairs]
-        return step, [(a, b) for a, b in pairs if b.readers != "sender" and b.cipher != "Paillier"]
+        return step, [(heard, step.messages[position]) for position, heard in self._channel.pairs]
 
 
 class _Substitution:

@@ -56,6 +56,8 @@ class StudyKeys(TypedDict, total=False):
     problem: Table | None
     network_file: Table | None
     agent_column: str | int | None
+    person_column: str | int | None
+    attribute: str | int | None
     target_column: str | int | None
     pairs: Sequence[Table] | None
 

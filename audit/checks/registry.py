@@ -15,6 +15,7 @@ from audit.checks.epsilon import from_samples
 from audit.checks.epsilon import surveys as epsilon_surveys
 from audit.checks.leakage import check as leakage
 from audit.checks.leakage import surveys
+from audit.checks.people import attributes, membership, utility
 from audit.checks.reconstruction import rank
 from audit.checks.training import check as training
 from audit.planning.experiment import Experiment
@@ -26,6 +27,8 @@ CHECKS: tuple[Check, ...] = (
     surveys.COALITION_SWEEP,
     leakage.CHECK,
     claims.CHECK,
+    membership.CHECK,
+    attributes.CHECK,
     epsilon_surveys.EPSILON_MAP,
     epsilon_surveys.COALITION_SWEEP,
     from_samples.CHECK,
@@ -35,6 +38,7 @@ CHECKS: tuple[Check, ...] = (
     inversion.CHECK,
     cost.CHECK,
     accuracy.CHECK,
+    utility.CHECK,
     visited_deltas.CHECK,
     caveats.CHECK,
 )
@@ -48,4 +52,5 @@ def require_possible(experiment: Experiment) -> None:
         if name not in known:
             raise InputError(f"checks[{place}]: {unknown('value', name, known)}")
         if not any(name in check.names for check in possible):
-            raise InputError(f"the check {name!r} cannot be run on this kind of problem")
+            hint = ". It needs a table, from --data" if name == "membership" else ""
+            raise InputError(f"the check {name!r} cannot be run on this kind of problem{hint}")

@@ -55,7 +55,7 @@ def _plan(kind: str, options: Mapping[str, Any]) -> Plan:
     if kind == "compare":
         strict = options["strict"] or options["require_proof"]
         checks = ["leakage", "sensitivity", "epsilon", "cost"] if strict else None
-        return plan_kind(kind, options["subject"], {**settings, "checks": checks})
+        return plan_kind(kind, options["subject"], {"checks": checks, **settings})
     return plan_kind(kind, [options["subject"]], settings)
 
 

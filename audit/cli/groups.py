@@ -22,7 +22,9 @@ NETWORK = {
 DATA = {
     "file": o.DataFile,
     "agent_column": o.AgentColumn,
+    "person_column": o.PersonColumn,
     "target_column": o.TargetColumn,
+    "attribute": o.Attribute,
     "drop": o.Drop,
     "categories": o.Category,
     "drop_missing": o.DropMissing,

@@ -70,6 +70,7 @@ def _study_command(kind: str, argument: Any, summary: str) -> None:
         coalitions: o.Coalitions = None,
         taps: o.Taps = None,
         colluding: o.Colluding = False,
+        checks: o.Checks = None,
         attacks: o.Attacks = None,
         fit_unknowns: o.FitUnknowns = None,
         sweep: o.Varied = None,

@@ -110,7 +110,23 @@ DataFile = Annotated[
         rich_help_panel=_DATA,
     ),
 ]
-AgentColumn = Annotated[str | None, Option(help="Says whose each row is.", rich_help_panel=_DATA)]
+AgentColumn = Annotated[
+    str | None, Option(help="The agent who holds each row.", rich_help_panel=_DATA)
+]
+PersonColumn = Annotated[
+    str | None, Option(help="The person whom each row is about.", rich_help_panel=_DATA)
+]
+Attribute = Annotated[
+    str | None, Option(help="A column that adversaries try to guess.", rich_help_panel=_DATA)
+]
+Checks = Annotated[
+    list[str] | None,
+    Option(
+        "--check",
+        help="Run only those named: leakage, membership, sensitivity, epsilon, cost.",
+        rich_help_panel=_THREAT,
+    ),
+]
 TargetColumn = Annotated[str | None, Option(help="What is predicted.", rich_help_panel=_DATA)]
 Drop = Annotated[list[str] | None, Option(help="A column to leave out.", rich_help_panel=_DATA)]
 Model = Annotated[

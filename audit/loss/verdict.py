@@ -29,7 +29,14 @@ from reports.results import (
 )
 from reports.wording import against, number
 
-_BEYOND_A_PROOF = ("short-run", "some-coalitions", "rounding", "unused-cost", "nothing-sent")
+_BEYOND_A_PROOF = (
+    "short-run",
+    "some-coalitions",
+    "some-persons",
+    "rounding",
+    "unused-cost",
+    "nothing-sent",
+)
 """A proof is for real numbers and for the runs that were traced. These say that the claim is for
 more than that, or that the secret which it names plays no part."""
 _CAUSES_OF_FAULTS = ("unbounded", "other-records", "bypass", "raw-noise", "shared-stream")

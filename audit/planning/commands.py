@@ -25,6 +25,7 @@ from mechanisms.mechanism import Mechanism
 # Claims are checked in two dimensions, since faults between coordinates cannot show in one.
 _CLAIMS = {"trials": 500, "iterations": 1000, "problem": {"dimension": 2}}
 _WITH_DATA = {"trials": 500, "iterations": 100, "attack_trials": 500}  # a gradient costs far more
+_COLUMNS = "agent_column", "person_column", "target_column", "attribute"
 _RECORDS = 8
 _USUAL_ENTRIES, _FEWEST_BY_DEFAULT = 1000, 200
 KINDS: dict[str, dict[str, Any]] = {
@@ -158,7 +159,7 @@ def _plain(settings: Mapping[str, Any]) -> tuple[dict[str, Any], Objects]:
         key: text(value) for key, value in settings.items() if value is not None
     }
     network = rows = None
-    columns = {key: plain.pop(key) for key in ("agent_column", "target_column") if key in plain}
+    columns = {key: plain.pop(key) for key in _COLUMNS if key in plain}
     if "data" in plain or columns:
         data = plain.get("data", {})
         data = dict(data) if isinstance(data, Mapping) else {"file": data}

@@ -8,7 +8,8 @@ from attacks.adversary import Adversary
 from attacks.attack import Attack
 from audit.loss.verdict import Budget
 from audit.planning.observers import Against
-from audit.replay.adjacency import Adjacency, GradientL1
+from audit.planning.persons import records_held
+from audit.replay.adjacency import Adjacency, GradientL1, OfPerson
 from audit.replay.replayer import Replayer
 from audit.scenarios.scenario import Settings
 from audit.sources.simulation import Simulation
@@ -83,6 +84,9 @@ class Experiment:
         problem, secret, full = setting.problem.in_double_precision(), self.adjacency.secret, None
         setting = replace(setting, problem=problem, secret=secret, records=records)
         setting = replace(setting, curvature=self.curvature)
+        if isinstance(self.adjacency, OfPerson):
+            copies = who.person or tuple(records_held(setting).max(axis=0).tolist())
+            setting = replace(setting, copies=copies, together=who.person is not None)
         if not (setting.is_cheap or (self.adjacency.bounded and secret == "gradient")):
             small = SensorFusion(min(problem.dimension, _SMALL_DIMENSION))
             setting, full = replace(setting, problem=small, records=setting.record_count), setting

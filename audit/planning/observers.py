@@ -26,13 +26,15 @@ _MOST_COALITIONS, _SURROUNDED = 200, 8
 class Against:
     """An observer, and the one agent whose cost may differ. By default that is any outsider.
 
-    `spec` names a coalition that the audit chose, for a counterexample.
+    `spec` names a coalition that the audit chose, for a counterexample. `person` says how many
+    records with each agent differ, for one person in particular.
     """
 
     adversary: Adversary = EAVESDROPPER
     label: str = "eavesdropper"
     target: int | None = None
     spec: AdversarySpec | None = None
+    person: tuple[int, ...] | None = None
 
 
 def adversaries_of(scenario: Scenario, spec: MechanismSpec) -> list[AdversarySpec]:

@@ -15,9 +15,10 @@ from audit.planning.experiment import Experiment
 from audit.planning.memory import require_memory
 from audit.planning.observers import NOT_JUDGED, adversaries_of, default_target, lists_adversaries
 from audit.planning.parameters import build, parameters_of
+from audit.planning.persons import as_read_by
 from audit.planning.plan import Plan, graph_of
 from audit.planning.saving import resolved, unsaved
-from audit.planning.terms import claimed_length, settle_terms
+from audit.planning.terms import claimed_length, for_persons, settle_terms
 from audit.planning.threats import resolve_threat
 from audit.problems.loading import load_problem
 from audit.problems.objects import Objects
@@ -65,12 +66,14 @@ def make_plan(
         scenario.mechanisms, labels, mechanisms, strict=True
     ):
         setting, conditions = problem.setting_for(spec)
+        setting = as_read_by(mechanism, setting)
         require_memory(scenario, setting)
         threats = _threats(scenario, spec, mechanism, network, target) if setting.is_cheap else {}
         claim = read_claim(mechanism, setting, scenario.iterations)
         settled = settle_terms(
             scenario, spec, claim, setting.network, target % setting.network.size
         )
+        settled = for_persons(settled, scenario, mechanism, setting)
         source = Simulation(
             mechanism,
             setting,

@@ -9,11 +9,14 @@ from audit.planning.observers import (
     listed_observers,
     lists_adversaries,
 )
-from audit.replay.adjacency import ADJACENCIES, Adjacency
+from audit.planning.persons import with_spread_persons
+from audit.replay.adjacency import ADJACENCIES, Adjacency, OfPerson
 from audit.scenarios.scenario import MechanismSpec, Scenario
 from mechanisms.claim import Claim, Opponent, opponent_named
 from mechanisms.errors import InputError
+from mechanisms.mechanism import Mechanism
 from mechanisms.networks.network import Network
+from mechanisms.simulation import Setting
 from reports.results import Doubt, Terms
 from reports.wording import listed, span, with_article
 
@@ -72,6 +75,26 @@ def settle_terms(
             doubts.append(Doubt(cause="short-run", detail=f"{claim.iterations:,}"))
     terms = Terms(adjacency=name, against=whom, iterations=length, curvature=curvature, notes=notes)
     return Settled(ADJACENCIES[name], against, beside, doubts, terms)
+
+
+def for_persons(
+    settled: Settled, scenario: Scenario, mechanism: Mechanism, setting: Setting
+) -> Settled:
+    """A claim on persons is put to each kind of person who could cost most."""
+    if mechanism.reads_persons and settled.adjacency.of_records:
+        raise InputError(
+            f"a mechanism that reads whole persons cannot be judged under "
+            f"{settled.terms.adjacency}. Use add-remove-person or replace-person"
+        )
+    if not isinstance(settled.adjacency, OfPerson):
+        return settled
+    against, doubts = with_spread_persons(settled.against, setting)
+    if not scenario.search:  # a listed pair says which persons it is about
+        named = {setting.network.position(pair.agent) for pair in scenario.pairs}
+        against = [who for who in against if not who.person or who.target in named]
+    # A figure without a verdict gets one search, so it is left out where it would need more.
+    beside = [who for who in settled.beside if len(with_spread_persons([who], setting)[0]) == 1]
+    return settled._replace(against=against, beside=beside, doubts=[*settled.doubts, *doubts])
 
 
 def _in_words(opponent: Opponent) -> str:

@@ -1,5 +1,6 @@
 """A data set's rows, from a file or from scikit-learn."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from audit.io.tables.columns import Columns, Missing, read_columns
+from audit.io.tables.columns import Columns, Missing, Names, read_columns
 from audit.io.tables.decimals import NotANumberError
 from audit.io.tables.headers import is_index
 from audit.io.tables.lists import list_columns, spread
@@ -27,12 +28,17 @@ from audit.scenarios.scenario import DataSpec
 from mechanisms.arrays import Array
 from mechanisms.errors import InputError, unknown
 
+_PERSON = "patient|subject|subj|person|participant|user|customer|client|member|student|speaker"
+_IDENTIFIER = re.compile(
+    rf"({_PERSON})[.#-]?(id|no|nr|nbr|num|number|code|name)?\.?|[pu]?id|name|mrn|ssn|e-?mail"
+)
+"""The heading of a column, once it is folded."""
 _ADVICE = ". To leave out the rows with missing values, pass --drop-missing"
 
 
 @dataclass(frozen=True)
 class Rows:
-    """`owners` is each row's place in `agents`, if the file says whose it is."""
+    """`owners` is each row's place in `agents`, if the file says who holds it."""
 
     feature_names: list[str]
     features: Array
@@ -40,6 +46,8 @@ class Rows:
     agents: list[str] | None
     owners: np.ndarray | None
     notes: list[str]
+    persons: Names | None = None
+    target_name: str = "target"
 
 
 def read_rows(spec: DataSpec, folder: Path, given: Any = None) -> Rows:
@@ -52,11 +60,13 @@ def read_rows(spec: DataSpec, folder: Path, given: Any = None) -> Rows:
     table = _table(spec, folder, given)
     target = _target(table, spec.target_column)
     owner = [] if spec.agent_column is None else [table.column(spec.agent_column)]
-    places, notes = _features(table, spec, target, owner)
+    person = [] if spec.person_column is None else [table.column(spec.person_column)]
+    places, notes = _features(table, spec, target, owner + person)
+    notes += [] if person else _hint(table, owner)
     asked = {table.column(name) for name in spec.categories or ()} & set(places)
     words, classes = [*text_columns(table, set(places) - asked), *asked], spec.model == "logistic"
     numbers = [place for place in places if place not in words] + ([target] if not classes else [])
-    names = words + owner + ([target] if classes else [])
+    names = words + list(dict.fromkeys(owner + person)) + ([target] if classes else [])
     missing = Missing((), names if spec.keep_na else [], bool(spec.drop_missing), _ADVICE)
     features: dict[str, Array] = {}
     try:
@@ -79,21 +89,42 @@ def read_rows(spec: DataSpec, folder: Path, given: Any = None) -> Rows:
     if columns.dropped:
         notes.append(f"Rows with a missing value were dropped: {columns.dropped:,}.")
     for place in owner:
-        _check_agents(table, columns, place)
+        _check_names(table, columns, place, "agent")
+    for place in person:
+        _check_names(table, columns, place, "person")
     if classes and (count := len(columns.names[target].labels)) != 2:
         raise InputError(
             f"{table.name}, column {table.header[target]!r}: logistic regression "
             f"needs 2 classes, and it has {count}"
         )
     targets = columns.names[target].codes.astype(np.float64) if classes else columns.numbers[target]
+    agents = columns.names[owner[0]].labels if owner else None
+    if agents and owner == person and not spec.show_values:
+        agents = [str(number) for number in range(1, len(agents) + 1)]
+        notes.append(
+            "Each agent is one person, so the agents are numbered in place of their names."
+        )
     return Rows(
         feature_names=list(features),
         features=np.column_stack(list(features.values())),
         targets=targets,
-        agents=columns.names[owner[0]].labels if owner else None,
+        agents=agents,
         owners=columns.names[owner[0]].codes if owner else None,
         notes=notes,
+        persons=columns.names[person[0]] if person else None,
+        target_name=table.header[target],
     )
+
+
+def _hint(table: Table, owner: list[int]) -> list[str]:
+    """For a column that looks like a person's identifier."""
+    for place, name in enumerate(table.header):
+        if place not in owner and _IDENTIFIER.fullmatch(fold(name)):
+            return [
+                f"The column {name} looks like a person's identifier. If it is one, name it with "
+                "--person-column. A claim for one row says little of a person who has several."
+            ]
+    return []
 
 
 def _table(spec: DataSpec, folder: Path, given: Any) -> Table:
@@ -106,7 +137,9 @@ def _table(spec: DataSpec, folder: Path, given: Any) -> Table:
             f"there is no file {spec.file}, and it is an {unknown('data set', spec.file, BUNDLED)}"
         )
     else:
-        wanted = [name for name in (spec.target_column, spec.agent_column) if name]
+        wanted = [
+            name for name in (spec.target_column, spec.agent_column, spec.person_column) if name
+        ]
         options = TableOptions(spec.encoding, spec.header, spec.sheet, wanted=wanted)
         table = open_table(folder / spec.file, options)
     for place in reversed(list_columns(table)):
@@ -131,8 +164,10 @@ def _features(
 ) -> tuple[list[int], list[str]]:
     """The places of the features, and notes on the columns that are left out."""
     taken, notes = {target, *owner, *map(table.column, spec.drop)}, list(table.notes)
-    if owner == [target] or taken & set(map(table.column, spec.features)):
-        raise InputError("a column can be only one of the agent, the target, a feature and dropped")
+    if target in owner or taken & set(map(table.column, spec.features)):
+        raise InputError(
+            "a column can be only one of the agent or person, the target, a feature and dropped"
+        )
     rest = [place for place in range(len(table.header)) if place not in taken]
     labels = [place for place in rest if is_index(table.header[place])]
     places = list(dict.fromkeys(map(table.column, spec.features)))
@@ -153,9 +188,9 @@ def _require_features(table: Table, count: int) -> None:
         raise InputError(f"{table.name} must have 1 to {MOST_FEATURES:,} features, not {count:,}")
 
 
-def _check_agents(table: Table, columns: Columns, place: int) -> None:
-    """Refuse a name that would make an agent of a slip of the keyboard, or of a row of totals."""
-    require_distinct(table, columns, place, "agent")
+def _check_names(table: Table, columns: Columns, place: int, what: str) -> None:
+    """Refuse a name that comes from a slip of the keyboard, or from a row of totals."""
+    require_distinct(table, columns, place, what)
     names = columns.names[place]
     for code, (label, count) in enumerate(zip(names.labels, np.bincount(names.codes), strict=True)):
         if fold(label).rstrip(".") in ("total", "totals", "grandtotal", "sum") and count == 1:
@@ -166,8 +201,8 @@ def _check_agents(table: Table, columns: Columns, place: int) -> None:
 def _bundled(spec: DataSpec) -> Rows:
     from sklearn import datasets
 
-    if spec.agent_column or spec.target_column not in (None, "target"):
-        raise InputError(f"{spec.file} has its own target and no agent column")
+    if spec.agent_column or spec.person_column or spec.target_column not in (None, "target"):
+        raise InputError(f"{spec.file} has its own target, and no agent column or person column")
     found = getattr(datasets, "load_" + spec.file.removeprefix("sklearn:").replace("-", "_"))()
     names = [str(name) for name in found.feature_names]
     for name in (*spec.features, *spec.drop):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from audit.io.tables.table import fold
 from audit.io.user_code import find_function
 from audit.problems.loaded import Length, LoadedProblem
 from audit.problems.needed_deltas import needed_deltas
@@ -12,10 +13,11 @@ from audit.problems.networks import DEFAULT_NETWORK, make_network
 from audit.problems.objects import Objects
 from audit.problems.rows import Rows, read_rows
 from audit.scenarios.scenario import DataSpec, Scenario
-from mechanisms.arrays import Array
-from mechanisms.errors import InputError, blame
+from mechanisms.arrays import Array, Integers
+from mechanisms.errors import InputError, blame, unknown
 from mechanisms.networks.network import Network
 from mechanisms.problems.empirical import Empirical, Loss, logistic, ridge
+from mechanisms.problems.persons import Persons
 from mechanisms.randomness import stream
 from mechanisms.simulation import Setting
 from reports.results import DataSummary, NeededDeltas, Report
@@ -45,6 +47,7 @@ class TableProblem(LoadedProblem):
             file=Path(self.spec.file).name,
             features=self.features,
             rows=[len(targets) for targets in self.empirical.targets],
+            persons=self.empirical.persons.count if self.empirical.persons else None,
             dimension=self.empirical.dimension,
             clipped=self.spec.clip,
             row_delta=max(own.row for own in needed),
@@ -82,10 +85,16 @@ def _empirical(
     # One order for the rows and the columns, so that the file's own changes nothing.
     by_name = np.argsort([name.casefold() for name in rows.feature_names], kind="stable")
     keys = [*rows.features[:, by_name].T, rows.targets]
+    keys = [rows.persons.codes, *keys] if rows.persons else keys
     order = np.lexsort(keys if rows.owners is None else [rows.owners, *keys])
     features, targets = rows.features[order][:, by_name], rows.targets[order]
     notes = list(rows.notes)
-    if rows.agents is None or rows.owners is None:
+    people = rows.persons.codes[order].astype(np.int64) if rows.persons else None
+    if rows.agents is None and people is not None:
+        shares = _split_by_person(spec, people, targets, network.size, seed)
+        how = "at random" if spec.split == "even" else "in order of their mean target"
+        notes.append(f"Whole persons were dealt evenly among the agents, {how}.")
+    elif rows.agents is None or rows.owners is None:
         shares = _split(spec, len(targets), network.size, seed)
         how = "at random" if spec.split == "even" else "in order of their target, for label skew"
         notes.append(f"The rows were dealt evenly among the agents, {how}.")
@@ -110,14 +119,50 @@ def _empirical(
         "was added, and all features were scaled so that the default steps are stable. The figures "
         "used for that are taken to be public."
     )
+    persons = None
+    if rows.persons and people is not None:
+        shown = tuple(rows.persons.labels) if spec.show_values else ()
+        persons = Persons(tuple(people[share] for share in shares), shown)
+    kept = np.array(rows.feature_names)[by_name][~constant].tolist()
     problem = Empirical(
         tuple(features[share] for share in shares),
         tuple(targets[share] for share in shares),
         _LOSSES.get(spec.model) or _OwnLoss(find_function(spec.model, _LOSSES, folder), spec.model),
         spec.regularization,
         delta / 2 if spec.clip else None,
+        persons,
+        attribute=None
+        if spec.attribute is None
+        else _attribute(spec.attribute, kept, rows.target_name),
     )
     return problem, notes
+
+
+def _attribute(name: str, features: list[str], target: str) -> tuple[str, int]:
+    """The column's name, and its place among the features or −1 for the target."""
+    if fold(name) == fold(target):
+        return target, -1
+    exact = [n for n, own in enumerate(features) if fold(own) == fold(name)]
+    levels = [
+        n for n, own in enumerate(features) if fold(own).startswith(fold(f"{name} (category"))
+    ]
+    if len(found := exact or levels) > 1:
+        raise InputError(
+            f"the attribute {name!r} has over two categories. Make it a number, or one of two"
+        )
+    if not found:
+        raise InputError(f"attribute: {unknown('column', name, [*features, target])}")
+    return name, found[0]
+
+
+def _split_by_person(
+    spec: DataSpec, people: Integers, targets: Array, agents: int, seed: int
+) -> list[np.ndarray]:
+    if (count := int(people.max()) + 1) < agents:
+        raise InputError(f"the data has {count} persons, too few for the network's {agents} agents")
+    order = np.argsort(np.bincount(people, targets) / np.bincount(people), kind="stable")
+    groups = _split(spec, count, agents, seed)
+    return [np.flatnonzero(np.isin(people, order[group])) for group in groups]
 
 
 def _standard(values: Array) -> Array:

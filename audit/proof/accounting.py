@@ -12,6 +12,7 @@ from functools import lru_cache, reduce
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 from scipy import sparse
 from scipy.special import ndtri_exp
 
@@ -32,13 +33,19 @@ _MOST_KINDS, _MOST_POINTS = 24, 4_000_000
 class Part(NamedTuple):
     """One draw that is moved by `size`, with the probability `rate`.
 
-    If it is `replaced`, it is moved under both problems, in opposite directions.
+    If it is `replaced`, it is moved under both problems, in opposite directions. With `copies`,
+    each of that many records moves it so, by a coin of its own.
     """
 
     gaussian: bool
     size: float
     rate: float = 1.0
     replaced: bool = False
+    copies: int = 1
+
+    def unsampled(self) -> "Part":
+        """With every record in the batch."""
+        return Part(self.gaussian, times(self.size, self.copies * (2 if self.replaced else 1)))
 
 
 def parts_of(releases: Sequence[Release], targets: Sequence[int]) -> dict[int, list[Part]]:
@@ -135,26 +142,22 @@ def sampled_parts(
 def pure_cost(part: Part) -> float:
     """The ε of one part."""
     if part.gaussian or part.rate == 1:
-        return math.inf if part.gaussian else _unsampled(part).size
+        return math.inf if part.gaussian else part.unsampled().size
     kept, rate = math.log1p(-part.rate), math.log(part.rate)
     if part.size < 1:
         added, removed = (math.log1p(part.rate * math.expm1(s * part.size)) for s in (1, -1))
     else:
         added, removed = (float(np.logaddexp(kept, rate + s * part.size)) for s in (1, -1))
-    return _ROOT * (added - removed if part.replaced else added)
-
-
-def _unsampled(part: Part) -> Part:
-    return Part(part.gaussian, part.size * (2 if part.replaced else 1))
+    return _ROOT * part.copies * (added - removed if part.replaced else added)
 
 
 def in_currency(parts: Sequence[Part], currency: Literal["mu", "rho"]) -> float:
     """Sampling lowers neither. A Laplace shift is nearest to a Gaussian one in total variation."""
-    whole = [_unsampled(part) for part in parts]
+    whole = [part.unsampled() for part in parts]
     if currency == "rho":
-        each = (s * s / 2 if g or s < 1e-4 else s + math.expm1(-s) for g, s, _, _ in whole)
+        each = (s * s / 2 if g or s < 1e-4 else s + math.expm1(-s) for g, s, *_ in whole)
         return times(_ROOT, total(each))
-    return times(_ROOT, length(s if g else _mu_of_laplace(s) for g, s, _, _ in whole))
+    return times(_ROOT, length(s if g else _mu_of_laplace(s) for g, s, *_ in whole))
 
 
 def _mu_of_laplace(size: float) -> float:
@@ -171,8 +174,11 @@ def epsilon_of(parts: Sequence[Part], dp_delta: float, goal: float | None = None
     best = min(pure, _gaussian_epsilon(in_currency(parts, "mu"), dp_delta))
     if all(part.gaussian and part.rate == 1 for part in parts) or dp_delta < 100 * NEGLIGIBLE:
         return best
-    kinds = _few_kinds([p if p.gaussian or not p.replaced else _unsampled(p) for p in parts])
-    widest = max(s * (s + 20) if g else 2 * s for (g, s, _, _), _ in kinds)
+    kinds = _few_kinds(
+        [p if p.gaussian or (not p.replaced and p.copies == 1) else p.unsampled() for p in parts]
+    )
+    sizes = ((part.gaussian, part.size * _counts(part)[-1]) for part, _ in kinds)
+    widest = max(s * (s + 20) if g else 2 * s for g, s in sizes)
     for interval in _INTERVALS:
         if max(widest * len(kinds), min(best, _reach(kinds))) / interval > _MOST_POINTS:
             break
@@ -194,7 +200,10 @@ _Kinds = tuple[tuple[Part, int], ...]
 
 def _few_kinds(parts: Sequence[Part]) -> _Kinds:
     """Each size is raised to the largest of its group. The groups are as tight as can be."""
-    ordered, ratio = sorted(parts, key=lambda p: (p.gaussian, p.rate, -p.size)), SUMMED / 10
+    ordered, ratio = (
+        sorted(parts, key=lambda p: (p.gaussian, p.rate, p.copies, -p.size)),
+        SUMMED / 10,
+    )
     smallest = 1e-6 * max(part.size for part in parts)
     while True:
         kinds: list[list[Part]] = []
@@ -212,8 +221,15 @@ def _few_kinds(parts: Sequence[Part]) -> _Kinds:
 
 def _reach(kinds: _Kinds) -> float:
     """About how large a loss the grid must hold."""
-    moments = (n * r * s * s * (1 if s > 1 else r * math.e) for (_, s, r, _), n in kinds)
+    sizes = ((part.size * part.copies, part.rate, n) for part, n in kinds)
+    moments = (n * r * s * s * (1 if s > 1 else r * math.e) for s, r, n in sizes)
     return (variance := sum(moments)) + 20 * math.sqrt(variance)
+
+
+def _counts(part: Part) -> list[int]:
+    """The likely numbers of its records in a batch, and then all of them."""
+    likely = int(scipy.stats.binom.isf(NEGLIGIBLE, part.copies, part.rate))
+    return sorted({*range(likely + 1), part.copies})
 
 
 @lru_cache(maxsize=64)
@@ -227,7 +243,14 @@ def _composed(kinds: _Kinds, dp_delta: float, interval: float) -> float:
         if part.replaced:
             keys["neighboring_relation"] = NeighboringRelation.REPLACE_ONE
         make = pld.from_gaussian_mechanism if part.gaussian else pld.from_laplace_mechanism
-        one = make(1 / max(part.size, 1e-9), **keys)
+        if part.copies == 1:
+            one = make(1 / max(part.size, 1e-9), **keys)
+        else:  # a number that is left out counts as the next one up
+            counts = _counts(part)
+            chances = -np.diff(scipy.stats.binom.sf([-1, *counts], part.copies, part.rate))
+            one = pld.from_mixture_gaussian_mechanism(
+                1 / max(part.size, 1e-9), counts, chances, value_discretization_interval=interval
+            )
         return one.self_compose(copies) if copies > 1 else one
 
     with np.errstate(all="ignore"):

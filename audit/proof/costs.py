@@ -27,7 +27,14 @@ from audit.proof.values.norms import norms_of
 from audit.proof.values.ranges import ANY, size_of, times
 from audit.proof.values.scalars import CLOCK, Cell, Scalar, scalars_among
 from audit.proof.values.steps import ONE, derived_atom
-from audit.replay.adjacency import Adjacency, GradientL1, GradientL2, StartL1, StartL2, Unbounded
+from audit.replay.adjacency import (
+    Adjacency,
+    GradientL1,
+    GradientL2,
+    StartL1,
+    StartL2,
+    Unbounded,
+)
 from audit.replay.replayer import Replayer
 
 COVERED = (GradientL1, GradientL2, StartL1, StartL2, Unbounded)

@@ -131,6 +131,10 @@ def _composition(bound: TargetBound, budget: Budget, rows: list[ProofRow]) -> st
             )
     if any(part.replaced for part in bound.parts):
         sentences.append("Each is for a record against none, and both problems have such a record.")
+    if bound.records > 1:
+        sentences.append(
+            f"That is for one of the person's {bound.records:,} records, whose shifts add up."
+        )
     if rates := sorted({part.rate for part in bound.parts if part.rate < 1}):
         shown = " or ".join(map(number, rates[:3]))
         sentences.append(f"A cost arises only if the record is in the batch, at a rate of {shown}.")
@@ -169,7 +173,7 @@ def leads_from(bounds: Bounds, budget: Budget) -> Leads:
 
 
 def _strength(bound: TargetBound, squared: bool) -> float:
-    sizes = [part.size * (2 if part.replaced else 1) for part in bound.parts]
+    sizes = [part.unsampled().size for part in bound.parts]
     return math.inf if bound.leak else math.hypot(*sizes) if squared else sum(sizes)
 
 

@@ -110,8 +110,7 @@ class Unbounded(GradientL2):
         change = replaced.size * self.unit(direction)
         own = own - change / 2 if pair.base.split else own
         before, after = (vector_text(vector.tolist(), 3) for vector in (own, own + change))
-        agent = f"agent {pair.agent}"
-        what = f"a record of {agent}" if self.of_records else f"{agent}'s cost"
+        what = self._subject(f"agent {pair.agent}")
         words = f"{what} with the gradient {before} replaced by one with {after}"
         if self.removes:
             words = f"{what} with the gradient {after} added"
@@ -124,6 +123,22 @@ class Unbounded(GradientL2):
             words += f", beside {rest} with {vector_text(gradient, 3)}"
         return words + pair.beside
 
+    def _subject(self, agent: str) -> str:
+        return f"a record of {agent}" if self.of_records else f"{agent}'s cost"
+
+
+class OfPerson(Unbounded):
+    """All of one person's records are replaced or removed, with every agent who holds some.
+
+    The setting of a replay says how many those are.
+    """
+
+    def __init__(self, *, removes: bool) -> None:
+        super().__init__(of_records=False, removes=removes)
+
+    def _subject(self, agent: str) -> str:
+        return f"each record of a person at {agent}, and at any other agent,"
+
 
 ADJACENCIES: dict[str, Adjacency] = {
     "gradient-l1": GradientL1(),
@@ -134,4 +149,6 @@ ADJACENCIES: dict[str, Adjacency] = {
     "replace-record": Unbounded(of_records=True, removes=False),
     "add-remove-agent": Unbounded(of_records=False, removes=True),
     "replace-agent": Unbounded(of_records=False, removes=False),
+    "add-remove-person": OfPerson(removes=True),
+    "replace-person": OfPerson(removes=False),
 }

@@ -197,6 +197,9 @@ class PairBatch(ProblemPairs):
         targets = np.array([setting.network.position(pair.agent) for pair in pairs])
         self.targets: Integers = targets[each]
         is_target = np.arange(setting.network.size) == self.targets[:, None]
+        if setting.together:
+            linear = column([pair.is_linear for pair in pairs])[:, 0] > 0
+            is_target |= linear & (np.array(setting.differing_records) > 0)
         directions = adjacency.unit(self._padded([pair.direction for pair in pairs]))
         self._functions = [
             (

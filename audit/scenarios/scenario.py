@@ -48,7 +48,9 @@ class DataSpec(Strict):
 
     file: str
     agent_column: Label | None = None
+    person_column: Label | None = None
     target_column: Label | None = None
+    attribute: Label | None = None
     features: list[Label] = []
     drop: list[Label] = []
     categories: list[Label] | None = None

@@ -23,19 +23,33 @@ class DPSGD(ClippedGaussian):
 
     Each of an agent's n records r is in the sum with probability q, which is `rate`. The claim is
     dp-accounting's, for adding or removing one record.
+
+    With `per_person`, a record is the mean gradient of all of one person's rows with that agent.
+    The claim is then for any person who has rows with at most `agents_per_person` agents.
     """
 
     noise: float = 2.0
     rate: float = 0.05
+    per_person: bool = False
+    agents_per_person: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_between("rate", self.rate)
         require_within("rate", self.rate, 1)
+        require_between("agents_per_person", self.agents_per_person)
+
+    @property
+    def reads_persons(self) -> bool:
+        return self.per_person
 
     def claim_for(self, delta: float, network: Network, iterations: int) -> Claim:
-        epsilon = _accounted(self.noise, self.rate, iterations, self.dp_delta)
-        return Claim(epsilon=epsilon, dp_delta=self.dp_delta, adjacency="add-remove-record")
+        steps = iterations * (self.agents_per_person if self.per_person else 1)
+        return Claim(
+            epsilon=_accounted(self.noise, self.rate, steps, self.dp_delta),
+            dp_delta=self.dp_delta,
+            adjacency="add-remove-person" if self.per_person else "add-remove-record",
+        )
 
     def iterate(self, run: Run) -> Iterator[Array]:
         x, gamma = run.start, self.step / (self.rate * run.records)

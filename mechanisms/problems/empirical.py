@@ -9,6 +9,7 @@ import numpy as np
 from mechanisms.arrays import Array, Integers, Mask, trials_innermost
 from mechanisms.errors import InputError
 from mechanisms.problems.clipping import clipped
+from mechanisms.problems.persons import Persons
 from mechanisms.problems.problem import ProblemCapability
 
 Loss: TypeAlias = Callable[[Array, Array, Array, Array], Array]
@@ -25,19 +26,30 @@ def ridge(x: Array, features: Array, targets: Array, weights: Array) -> Array:
 
 def logistic(x: Array, features: Array, targets: Array, weights: Array) -> Array:
     """The gradient of the cross-entropy, for targets of 0 and 1."""
-    chances = (1 + np.tanh(x @ features.T / 2)) / 2
-    return np.asarray((weights * (chances - targets)) @ features)
+    return np.asarray((weights * (_chances(x @ features.T) - targets)) @ features)
+
+
+def _chances(products: Array) -> Array:
+    return np.asarray((1 + np.tanh(products / 2)) / 2)
 
 
 @dataclass(frozen=True, eq=False)
 class Empirical:
-    """Agent i's cost is its mean loss plus ω‖x‖². `clip` bounds its gradient's L1 norm."""
+    """Agent i's cost is its mean loss plus ω‖x‖². `clip` bounds its gradient's L1 norm.
+
+    Attributes:
+        by_person: A record is the mean of one person's rows with an agent, and not one row.
+        attribute: The name of a column to be guessed, and its place, or −1 for the target.
+    """
 
     features: tuple[Array, ...]
     targets: tuple[Array, ...]
     loss: Loss
     regularization: float
     clip: float | None = None
+    persons: Persons | None = None
+    by_person: bool = False
+    attribute: tuple[str, int] | None = None
     start = None
     capabilities: ClassVar[frozenset[ProblemCapability]] = frozenset(
         {"many-trials", "optimum", "rows"}
@@ -48,7 +60,34 @@ class Empirical:
         return sum(map(len, self.targets))
 
     def records(self, agents: int) -> int:
+        if self.by_person and self.persons:
+            return int(np.count_nonzero(self.persons.holdings, axis=0).max())
         return max(map(len, self.targets))
+
+    def owners_of_records(self, persons: Persons) -> Integers:
+        """Each record's person, shaped (agents, records). It is −1 past an agent's last record."""
+        owners = np.full((len(self.targets), self.records(len(self.targets))), -1)
+        for agent, own in enumerate(persons.of_rows):
+            held = np.unique(own) if self.by_person else own
+            owners[agent, : len(held)] = held
+        return owners
+
+    def row_gradients(self, points: Array, features: Array, targets: Array) -> Array:
+        """The gradient of each row at a point of its own, with the whole regularizer."""
+        if self.loss in (ridge, logistic):  # whose gradient is the row times a function of aᵀx
+            products = np.einsum("rp,rp->r", points, features)
+            slopes = (
+                2 * (products - targets) if self.loss is ridge else _chances(products) - targets
+            )
+            return np.asarray(slopes[:, None] * features + 2 * self.regularization * points)
+        gradients = 2 * self.regularization * points
+        rows, kinds = np.unique(np.column_stack([features, targets]), axis=0, return_inverse=True)
+        order = np.argsort(kinds.ravel(), kind="stable")
+        for row, at in zip(
+            rows, np.split(order, np.cumsum(np.bincount(kinds.ravel()))), strict=False
+        ):
+            gradients[at] += self.loss(points[at], row[None, :-1], row[-1:], np.ones((len(at), 1)))
+        return gradients
 
     def in_double_precision(self) -> Self:
         return self
@@ -88,11 +127,15 @@ class Empirical:
 
 @dataclass(frozen=True, eq=False)
 class EmpiricalCosts:
-    """The weight of each row in each trial, for the agents that are held."""
+    """The weight of each row in each trial, for the agents that are held.
+
+    Unless the rows are `resampled`, each keeps its place among the records, or is zero there.
+    """
 
     problem: Empirical
     weights: dict[int, Array]
     trials: int
+    resampled: bool = True
 
     def gradient(self, x: Array) -> Array:
         return self.problem.clipped(self.unclipped(x))
@@ -101,21 +144,35 @@ class EmpiricalCosts:
         return self.gradient
 
     def record_gradients(self, x: Array, chosen: Integers) -> Array:
-        """A record is one of the rows that the agent drew, with the whole regularizer."""
+        """A record is one of the rows that the agent drew, or a person's mean over those."""
         problem, gradients = self.problem, np.zeros((*chosen.shape, x.shape[2]))
+        persons = problem.persons if problem.by_person else None
         for agent, weights in self.weights.items():
-            features, targets = problem.features[agent], problem.targets[agent]
-            counts, own = np.rint(weights * len(targets)).astype(np.int64), chosen[:, agent]
-            drawn = np.repeat(np.indices(counts.shape)[1], counts.ravel()).reshape(counts.shape)
-            trials, slots = np.nonzero((own >= 0) & (own < len(targets)))
-            rows = drawn[trials, own[trials, slots]]
-            order = np.argsort(rows, kind="stable")
-            distinct, firsts = np.unique(rows[order], return_index=True)
-            for row, at in zip(distinct, np.split(order, firsts)[1:], strict=True):
-                points, one = x[trials[at], agent], slice(row, row + 1)
-                loss = problem.loss(points, features[one], targets[one], np.ones((len(at), 1)))
-                gradients[trials[at], agent, slots[at]] = loss + 2 * problem.regularization * points
+            counts, own = weights * len(problem.targets[agent]), chosen[:, agent]
+            held = np.unique(persons.of_rows[agent]) if persons else np.arange(counts.shape[1])
+            trials, slots = np.nonzero((own >= 0) & (own < len(held)))
+            rows = held[own[trials, slots]]
+            if not len(rows):
+                continue
+            if persons:
+                sizes = persons.holdings[rows, agent]
+                rows, places = persons.rows_of(agent, rows)
+                shares = counts[trials[places], rows] / sizes[places]
+                terms = shares[:, None] * self.of_rows(x, agent, trials[places], rows)
+                found = np.add.reduceat(terms, np.cumsum(sizes) - sizes)
+            elif self.resampled:
+                repeats = np.rint(counts).astype(np.int64).ravel()
+                drawn = np.repeat(np.indices(counts.shape)[1], repeats).reshape(counts.shape)
+                found = self.of_rows(x, agent, trials, drawn[trials, rows])
+            else:
+                found = (counts[trials, rows] > 0)[:, None] * self.of_rows(x, agent, trials, rows)
+            gradients[trials, agent, slots] = found
         return problem.clipped(gradients)
+
+    def of_rows(self, x: Array, agent: int, trials: Integers, rows: Integers) -> Array:
+        """The gradient of each of these rows of one agent, in the trial beside it."""
+        features, targets = self.problem.features[agent], self.problem.targets[agent]
+        return self.problem.row_gradients(x[:, agent][trials], features[rows], targets[rows])
 
     def unclipped(self, x: Array) -> Array:
         """The gradient of the cost itself."""

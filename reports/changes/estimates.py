@@ -81,6 +81,7 @@ def estimates_of(reports: tuple[Report, Report], old: Result, new: Result) -> It
         what = f"what the worst coalition of {len(ours.members)} learns"
         before, after = map(_exposure, reports, (ours.leakage, theirs.leakage))
         yield Compared(new.label, what, before, after)
+    yield from _of_people(reports, old, new)
     if old.inversion and new.inversion and old.inversion.images and new.inversion.images:
         shares = [_share(own.identified, len(own.images)) for own in (old.inversion, new.inversion)]
         yield Compared(new.label, "images that are identified", shares[0], shares[1], unit="%")
@@ -91,6 +92,34 @@ def estimates_of(reports: tuple[Report, Report], old: Result, new: Result) -> It
     ]
     if len(residuals) == 2 and max(own.value for own in residuals) > 1e-20:
         yield Compared(new.label, "residual", residuals[0], residuals[1], unit="")
+
+
+def _of_people(reports: tuple[Report, Report], old: Result, new: Result) -> Iterator[Compared]:
+    """In percent. Their standard errors follow from their intervals."""
+    figures: list[dict[str, Estimate]] = []
+    for report, result in zip(reports, (old, new), strict=True):
+        width = 2 * NormalDist().inv_cdf((1 + report.confidence) / 2)
+        own = [
+            (f"the {m.threat}'s AUC on membership", m.auc, m.interval, m.detected)
+            for m in result.membership or ()
+        ]
+        own += [
+            (
+                f"the {a.threat}'s gain on {a.column}",
+                a.error_without - a.error_with,
+                a.gain_interval,
+                a.detected,
+            )
+            for a in result.attributes or ()
+        ]
+        figures.append(
+            {
+                what: Estimate(100 * value, 100 * (high - low) / width, found)
+                for what, value, (low, high), found in own
+            }
+        )
+    for what in [what for what in figures[0] if what in figures[1]]:
+        yield Compared(new.label, what, figures[0][what], figures[1][what], unit="%")
 
 
 def _of_threat(

@@ -22,6 +22,8 @@ _CHECKS = {
     "inversions": "gradient inversion",
     "worst_coalitions": "search for the worst coalition",
     "epsilon_map": "ε map",
+    "membership": "check of membership",
+    "attributes": "guess at a column",
 }
 
 
@@ -119,6 +121,10 @@ def _of_rows(old: Result, new: Result) -> Iterator[str]:
     for field, name in _CHECKS.items():
         if getattr(old, field) and not getattr(new, field):
             yield f"the new report has no {name} for {new.label}"
+    attackers = [own.threat for own in new.membership or ()]
+    for own in old.membership if old.membership and attackers else ():
+        if own.threat not in attackers:
+            yield _difference("an adversary", f"the {own.threat}", attackers)
     if old.leakage and new.leakage:
         faced = [threat.label for threat in new.threats]
         for threat in old.threats:

@@ -163,6 +163,11 @@ _SENTENCES: dict[str, tuple[str, str]] = {
         "There are too many coalitions of that size to try each, so only {detail} were tried.",
         "Name the coalitions that matter, or verify it on a smaller network.",
     ),
+    "some-persons": (
+        "Many persons have their rows spread over the agents in different ways, and only the "
+        "{detail} with the most were tried.",
+        "Keep each person's rows with one agent, or verify it on a part of the table.",
+    ),
     "small-sample": (
         "A perfect attack on these logs could show no more than ε = {figure}, so they could not "
         "have refuted the claim.",

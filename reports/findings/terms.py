@@ -12,6 +12,8 @@ ADJACENCY_WORDS = {
     "replace-record": "one record is replaced by any other",
     "add-remove-agent": "all of one agent's data is added or removed",
     "replace-agent": "all of one agent's data is replaced by any other",
+    "add-remove-person": "all of one person's rows are added or removed",
+    "replace-person": "all of one person's rows are replaced by any others",
 }
 
 

@@ -45,6 +45,7 @@ from reports.results.leakage import (
     WorstCoalition,
 )
 from reports.results.observers import CoalitionLoss, EpsilonMap
+from reports.results.people import AttributeGuess, Detection, Membership, PersonLoss, Utility
 from reports.results.performance import Accuracy, Calibration, Cost, Fit, Stopping, Theory, Tuning
 from reports.results.report import (
     FORMAT,
@@ -63,6 +64,7 @@ __all__ = [
     "Accuracy",
     "AdversaryKind",
     "Alternative",
+    "AttributeGuess",
     "Calibration",
     "ChangeKind",
     "ChosenPair",
@@ -73,6 +75,7 @@ __all__ = [
     "Currency",
     "Cut",
     "DataSummary",
+    "Detection",
     "Distinguishing",
     "Doubt",
     "DoubtCause",
@@ -87,10 +90,12 @@ __all__ = [
     "LeakMap",
     "Leakage",
     "LowBits",
+    "Membership",
     "NeededDeltas",
     "NoiseSite",
     "ObservedLoss",
     "PairFigure",
+    "PersonLoss",
     "Proof",
     "ProofRow",
     "Published",
@@ -113,6 +118,7 @@ __all__ = [
     "Threat",
     "TotalBound",
     "Tuning",
+    "Utility",
     "Verdict",
     "WorstCoalition",
 ]

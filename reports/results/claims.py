@@ -39,6 +39,7 @@ DoubtCause: TypeAlias = Literal[
     "currency",
     "short-run",
     "some-coalitions",
+    "some-persons",
     "estimate",
     "random-start",
     "branches",

@@ -21,11 +21,12 @@ from reports.results.leakage import (
     WorstCoalition,
 )
 from reports.results.observers import CoalitionLoss, EpsilonMap
+from reports.results.people import AttributeGuess, Membership, PersonLoss, Utility
 from reports.results.performance import Accuracy, Calibration, Cost, Tuning
 
 FORMAT = 3
 """The newest format. Format 2 added `undecided`, programs, and other terms than the paper's. This
-adds claims for a range of curvatures, verdicts that rest on a traced run, and sweeps."""
+adds claims for a range of curvatures, verdicts that rest on a traced run, sweeps and persons."""
 
 
 class Published(Record):
@@ -96,6 +97,10 @@ class Result(Record):
     needed_deltas: NeededDeltas | None = None
     real_changes: list[RealChange] | None = None
     inversions: list[Inversion] | None = None
+    persons: list[PersonLoss] | None = None
+    membership: list[Membership] | None = None
+    attributes: list[AttributeGuess] | None = None
+    utility: Utility | None = None
 
     @property
     def convergence(self) -> Accuracy | None:
@@ -125,7 +130,13 @@ class Result(Record):
 
     @property
     def refuted(self) -> bool:
-        """Whether its claimed ε or its claimed sensitivity was shown to be false."""
+        """Whether its claimed ε or its claimed sensitivity was shown to be false.
+
+        An attack on membership that passes a proved claim has done so by chance.
+        """
+        is_proved = self.epsilon is not None and self.epsilon.proved
+        if not is_proved and any(found.refutes for found in self.membership or ()):
+            return True
         return (self.epsilon is not None and self.epsilon.verdict == "refuted") or (
             self.sensitivity is not None and self.sensitivity.holds is False
         )
@@ -204,6 +215,7 @@ class DataSummary(Record):
     file: str | None = None
     features: list[str] = []
     rows: list[int]
+    persons: int | None = None
     dimension: int
     clipped: bool
     row_delta: Number

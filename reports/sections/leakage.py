@@ -11,7 +11,9 @@ from reports.tables.reconstruction import reconstruction_table
 
 def _has_privacy_table(report: Report) -> bool:
     """It also holds accuracy and cost, and so serves a report that has no other table."""
-    claims = any(result.sensitivity or result.epsilon for result in report.results)
+    claims = any(
+        result.sensitivity or result.epsilon or result.membership for result in report.results
+    )
     return any(result.leakage for result in report.results) or not (claims or report.images)
 
 

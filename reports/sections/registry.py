@@ -2,7 +2,7 @@
 
 from reports.figures.sketch import Sketch
 from reports.results import Report
-from reports.sections import claims, images, leakage, observers, performance, sweep
+from reports.sections import claims, images, leakage, observers, people, performance, sweep
 from reports.sections.section import Section
 from reports.tables.content import Table
 from reports.tables.matrix import matrix_table
@@ -14,6 +14,9 @@ SECTIONS: tuple[Section, ...] = (
     leakage.PRIVACY,
     claims.COMPARISON,
     claims.CLAIMS,
+    people.MEMBERSHIP,
+    people.ATTRIBUTES,
+    people.PERSONS,
     claims.PROOFS,
     claims.SITES,
     observers.OBSERVERS,
@@ -23,6 +26,7 @@ SECTIONS: tuple[Section, ...] = (
     images.INVERSION,
     leakage.RECONSTRUCTION,
     leakage.COALITIONS,
+    people.UTILITY,
     performance.THEORY,
 )
 
@@ -44,6 +48,8 @@ def answer_of(report: Report) -> Table:
     judged = any(result.epsilon or result.sensitivity for result in results)
     if sweep.SWEEP.shown(report):
         return sweep.SWEEP.table(report)
+    if people.MEMBERSHIP.shown(report) and not judged:
+        return people.MEMBERSHIP.table(report)
     if any(result.leakage for result in results):
         return matrix_table(report)
     if performance.STOPPING.shown(report) or any(result.inversions for result in results):

@@ -52,15 +52,20 @@ def m_nmi_text(result: Result, entry: Leakage) -> str:
 
 def fit_in_words(result: Result) -> list[str]:
     """On a user's data, the task's own measure, and that of a model with no privacy."""
-    if not (result.convergence and (fit := result.convergence.fit)):
+    if not (fit := result.utility or (result.convergence and result.convergence.fit)):
         return []
     words = accuracy if fit.measure == "accuracy" else partial(number, digits=3)
-    return [f"{fit.measure} {words(fit.reached)}", f"{words(fit.without_privacy)} with no privacy"]
+    where = f"on unseen {result.utility.held_out}" if result.utility else "on the training rows"
+    return [
+        f"{fit.measure} {words(fit.reached)}",
+        where,
+        f"{words(fit.without_privacy)} with no privacy",
+    ]
 
 
 def fit_values(result: Result) -> dict[str, Value]:
     """The same for a spreadsheet."""
-    if not (result.convergence and (fit := result.convergence.fit)):
+    if not (fit := result.utility or (result.convergence and result.convergence.fit)):
         return {}
     name = fit.measure.replace("R²", "r_squared")
     return {name: fit.reached, f"{name}_without_privacy": fit.without_privacy}

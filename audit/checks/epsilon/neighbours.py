@@ -9,7 +9,7 @@ from audit.checks.epsilon.observers import question_for
 from audit.checks.epsilon.verdict import PendingVerdict, prepare_verdict, reach_verdict
 from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
-from audit.replay.adjacency import ADJACENCIES
+from audit.replay.adjacency import ADJACENCIES, OfPerson
 from audit.replay.controls import diagnosed
 from mechanisms.errors import DivergedError, InputError
 from reports.results import Alternative
@@ -19,6 +19,7 @@ _WEAKER = {
     "start-l2": ["start-l1"],
     "replace-agent": ["add-remove-agent"],
     "replace-record": ["add-remove-record"],
+    "replace-person": ["add-remove-person"],
 }
 _OF_RECORDS = ["replace-record", "add-remove-record"]
 _Definition = tuple[str, int]
@@ -32,6 +33,8 @@ def neighbours(experiment: Experiment, pending: PendingVerdict) -> list[list[_De
         return []
     own: _Definition = claim.adjacency, min(claim.iterations or terms.iterations, terms.iterations)
     names = [name for name in _weaker(terms.adjacency, pending) if name != terms.adjacency]
+    if experiment.simulation.mechanism.reads_persons:
+        names = [name for name in names if name not in _OF_RECORDS]
     weaker = [(name, terms.iterations) for name in dict.fromkeys(names)]
     other = own not in [(terms.adjacency, terms.iterations), *weaker]
     return [tries for tries in (weaker, [own] if other else []) if tries]
@@ -41,7 +44,7 @@ def _weaker(name: str, pending: PendingVerdict) -> Iterator[str]:
     adjacency, reads_records = ADJACENCIES[name], pending.diagnostics.rate is not None
     yield from _WEAKER.get(name, ())
     if adjacency.secret != "start" and pending.nonlinear:
-        if not (adjacency.of_records and reads_records):
+        if not ((adjacency.of_records or isinstance(adjacency, OfPerson)) and reads_records):
             yield "add-remove-agent"
         if reads_records and not adjacency.of_records:
             yield from _OF_RECORDS
@@ -56,7 +59,8 @@ def first_that_stands(experiment: Experiment, tries: list[_Definition]) -> list[
         other = replace(experiment, adjacency=ADJACENCIES[name], scenario=scenario)
         other, losses = other.rerun(iterations=length), []
         with suppress(InputError, DivergedError):
-            for who in experiment.against:
+            of_persons = isinstance(other.adjacency, OfPerson)
+            for who in (own for own in experiment.against if of_persons or not own.person):
                 replayer = diagnosed(other.replayer(_until(who, length)))
                 ceiling, leads = traced(other, replayer, claimed=True)
                 question = replace(question_for(other, replayer), leads=leads)

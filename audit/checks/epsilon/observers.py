@@ -107,7 +107,8 @@ def worst_verdict(
     rest = [
         ObservedLoss(**each.model_dump(include=set(ObservedLoss.model_fields)))
         for place, each in enumerate(named)
-        if place != worst and not experiment.against[place].spec
+        if each.observer != named[worst].observer
+        and not (experiment.against[place].spec or experiment.against[place].person)
     ]
     notes = named[worst].notes
     if experiment.against[worst].spec:
@@ -136,4 +137,6 @@ def _loosest(verdicts: Sequence[Epsilon], shown: Epsilon) -> dict[str, object]:
 
 
 def _target(experiment: Experiment, who: Against) -> str | None:
-    return None if who.target is None else experiment.source.network.labels[who.target]
+    return (
+        None if who.target is None or who.person else experiment.source.network.labels[who.target]
+    )

@@ -11,13 +11,15 @@ from audit.loss.curves import curves_of
 from audit.loss.evaluating import USUAL_DP_DELTA, loss_of
 from audit.loss.tolerances import NEARLY, STEADY, SUMMED
 from audit.replay.accounting.worst_trace import WorstTrace
+from audit.replay.adjacency import Unbounded
 from audit.replay.judging.judgement import Judgement, Question
 from audit.replay.noise.model import UnmodelledError
 from audit.replay.noise.script import OffScript
 from audit.replay.replayer import Replayer
 from audit.replay.sampling.other_records import crowded_event, crowded_pairs
-from audit.replay.sampling.responses import sampled_event
+from audit.replay.sampling.responses import joint_event, sampled_event
 from audit.replay.search.adaptive import Search
+from audit.replay.search.pairs import gradients_of, unbounded_pair
 from audit.replay.search.replayed import Replayed
 from audit.scenarios.pair import Pair
 from mechanisms.draws.laws import LAWS
@@ -44,12 +46,33 @@ def over_records(plain: Replayer, question: Question, judged: Judgement) -> Judg
         if plain.setting.record_count > 1:
             judged = judged.doubted(Doubt(cause="several-records"))
         return judged.noted(_ONE_RECORD)
-    if not adjacency.of_records or judged.worst.epsilon == math.inf:
+    if not (adjacency.of_records or plain.setting.copies) or judged.worst.epsilon == math.inf:
         return judged
     try:
+        if plain.setting.copies:
+            alike = not question.adapt or (
+                best is not None and _are_alike(plain, question, best.pair)
+            )
+            return judged if alike else judged.doubted(Doubt(cause="other-records"))
         return _among_others(plain, question, judged, best)
     except (UnmodelledError, OffScript, InputError, DivergedError):
         return judged.doubted(Doubt(cause="other-records"))
+
+
+def _are_alike(of_person: Replayer, question: Question, pair: Pair) -> bool:
+    """Whether a record adds the same wherever it stands, and whatever the others are.
+
+    The search for a person takes that for granted.
+    """
+    setting = replace(of_person.setting, secret="gradient", copies=None, together=False)
+    adjacency = Unbounded(of_records=True, removes=of_person.adjacency.removes)
+    plain = replace(of_person, setting=setting, adjacency=adjacency)
+    (before, after, _), agent = gradients_of(plain, pair), setting.network.position(pair.agent)
+    slots = {0, setting.record_count // 2, setting.record_count - 1}
+    pairs = [unbounded_pair(plain, agent, before, after, slot=slot) for slot in slots]
+    search = question.replay(plain, pairs)
+    strengths = [found.strength(search.squared) for found in search.replayed]
+    return max(strengths) <= (1 + STEADY) * min(strengths) and not crowded_pairs(plain, pair)
 
 
 def _plainest(search: Search) -> Replayed | None:
@@ -77,6 +100,8 @@ def _amplified(judged: Judgement, question: Question, best: Replayed | None) -> 
         if best is None or not worst.exact:
             raise UnmodelledError("batches-interact")
         event, bare = sampled_event(search.replayer, best.pair)
+        if search.replayer.setting.together and not bare:
+            event = joint_event(search, best) or event
     except UnmodelledError as error:
         return worst.without_figure(error.doubt)
     if bare and likely:

@@ -70,7 +70,7 @@ def calls_of(replayer: Replayer, pair: Pair, adjacent: bool = False) -> Calls:
         process.advance()
         done.append(process.log.gradients)
     rates, setting = process.log.rates, replayer.setting
-    copies = setting.record_count if setting.secret == "records" else 1
+    copies = setting.differing_records[setting.network.position(pair.agent)]
     return Calls(
         np.array([rates.get(call, 1.0) for call in range(done[-1])]),
         np.array([copies if call in rates else 1 for call in range(done[-1])]),

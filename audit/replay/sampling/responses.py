@@ -13,6 +13,8 @@ from audit.replay.ledger import Ledger
 from audit.replay.noise.model import UnmodelledError
 from audit.replay.replayer import Replayer
 from audit.replay.sampling.chosen import Calls, ChosenBatches, calls_of
+from audit.replay.search.adaptive import Search
+from audit.replay.search.replayed import Replayed
 from audit.scenarios.pair import Pair
 from mechanisms.arrays import Integers
 from mechanisms.draws.declared import noisy_channel
@@ -40,6 +42,31 @@ def sampled_event(replayer: Replayer, pair: Pair) -> tuple[Sampled, bool]:
             if found := _with_period(replayer, pair, calls, period):
                 return found
     raise UnmodelledError("batches-interact")
+
+
+def joint_event(search: Search, found: Replayed) -> Sampled | None:
+    """For a person with records at several agents, whose batches are drawn apart.
+
+    None unless each agent moves values of its own, so that the norms of their shifts add up.
+    """
+    setting = search.replayer.setting
+    agents = [
+        a for a, n in zip(setting.network.labels, setting.differing_records, strict=True) if n
+    ]
+    each = [
+        sampled_event(search.replayer, found.pair.model_copy(update={"agent": a})) for a in agents
+    ]
+    events = [event for event, _ in each]
+    joint = Sampled(
+        np.concatenate([event.rates for event in events]),
+        np.concatenate([event.copies for event in events]),
+        sparse.block_diag([event.ours for event in events], format="csr"),
+        sparse.block_diag([event.theirs for event in events], format="csr"),
+        np.concatenate([event.laws for event in events]),
+    )
+    apart = np.linalg.norm(joint.copies @ (joint.theirs - joint.ours), 2 if search.squared else 1)
+    adds_up = abs(apart - found.strength(search.squared)) <= STEADY * apart
+    return joint if adds_up and not any(bare for _, bare in each) else None
 
 
 def _with_period(
