@@ -46,6 +46,7 @@ bench: .venv/torch
 	$(BIN)/python benchmarks/program_speed.py
 	$(BIN)/python benchmarks/proof_speed.py
 	$(BIN)/python benchmarks/fit_cost.py
+	$(BIN)/python benchmarks/membership.py
 
 # mypy needs torch, and the tests of neural networks and of Opacus skip without it.
 .venv/torch: .venv/installed

@@ -55,6 +55,19 @@ def test_the_commands_for_comparing_run(root, cli):
 
 
 @pytest.mark.slow
+def test_the_study_of_people_finds_what_it_says(root, cli, tmp_path):
+    (_, making), (_, scenario), (_, commands) = blocks(root / "docs/people.md")
+    exec(making, {})
+    (tmp_path / "study.toml").write_text(scenario)
+    lines = [shlex.split(line)[1:] for line in commands.splitlines()]
+    found = [cli(*line, out=line[-1]).report["results"][0] for line in lines]
+    verdicts = [(own["epsilon"]["verdict"], own["epsilon"]["proved"]) for own in found]
+    assert verdicts == [("consistent", True), ("refuted", False), ("consistent", True)]
+    figures = [(own["membership"][0]["auc"], own["utility"]["reached"]) for own in found]
+    assert [round(x, 2) for own in figures for x in own] == [1, 0.74, 1, 0.74, 0.58, 0.5]
+
+
+@pytest.mark.slow
 def test_the_development_page_adds_an_adjacency(root, capsys):
     exec(blocks(root / "docs/development.md")[-1][1], {})
     assert capsys.readouterr().out == "4.0\n"

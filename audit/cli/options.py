@@ -53,7 +53,7 @@ Adjacency = Annotated[
     Option(
         metavar="NAME",
         help="In place of the claim's: gradient-l1, gradient-l2, start-l1, start-l2, "
-        "add-remove-record, replace-record, add-remove-agent or replace-agent.",
+        "or add-remove- or replace- before record, person or agent.",
         rich_help_panel=_SETTING,
     ),
 ]

@@ -1,16 +1,18 @@
 """The persons of a table, as the pairs of problems that a claim about them must cover."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from audit.planning.observers import Against
+from audit.replay.adjacency import OfPerson
 from mechanisms.arrays import Integers
-from mechanisms.errors import InputError
+from mechanisms.errors import DivergedError, InputError
 from mechanisms.mechanism import Mechanism
 from mechanisms.problems.empirical import Empirical
-from mechanisms.simulation import Setting
+from mechanisms.simulation import Setting, launch
 from reports.results import Doubt
 
 _MOST_SPREAD = 16
@@ -42,6 +44,26 @@ def records_held(setting: Setting) -> Integers:
     assert problem.persons is not None
     held = problem.persons.holdings
     return np.minimum(held, 1) if problem.by_person else held
+
+
+def for_removal(
+    mechanism: Mechanism, setting: Setting, iterations: int
+) -> tuple[OfPerson, list[Doubt]]:
+    """The pairs that removing a person can give.
+
+    Their records become zero. But a whole gradient becomes that of the agent's other persons, which
+    can be any other. The search can do one or the other, so a mixture leaves a doubt.
+    """
+    process = launch(mechanism, setting, *setting.draw(0, 1), 0)
+    with suppress(DivergedError):
+        for _ in range(iterations):
+            process.advance()
+    has_others, log = np.count_nonzero(records_held(setting), axis=0) > 1, process.log
+    if log.gradients == len(log.rates) or not has_others.any():
+        return OfPerson(removes=True), []
+    if has_others.all() and not log.rates:
+        return OfPerson(removes=False), []
+    return OfPerson(removes=True), [Doubt(cause="other-records")]
 
 
 def hidden_from(who: Against, held: Integers) -> Integers:

@@ -73,7 +73,6 @@ def make_plan(
         settled = settle_terms(
             scenario, spec, claim, setting.network, target % setting.network.size
         )
-        settled = for_persons(settled, scenario, mechanism, setting)
         source = Simulation(
             mechanism,
             setting,
@@ -82,6 +81,7 @@ def make_plan(
             iterations=scenario.iterations,
             seed=scenario.seed,
         )
+        settled = for_persons(settled, scenario, mechanism, setting)
         result = Result(
             mechanism=spec.name,
             label=label,

@@ -9,7 +9,7 @@ from audit.planning.observers import (
     listed_observers,
     lists_adversaries,
 )
-from audit.planning.persons import with_spread_persons
+from audit.planning.persons import for_removal, with_spread_persons
 from audit.replay.adjacency import ADJACENCIES, Adjacency, OfPerson
 from audit.scenarios.scenario import MechanismSpec, Scenario
 from mechanisms.claim import Claim, Opponent, opponent_named
@@ -89,6 +89,9 @@ def for_persons(
     if not isinstance(settled.adjacency, OfPerson):
         return settled
     against, doubts = with_spread_persons(settled.against, setting)
+    if settled.adjacency.removes:
+        adjacency, more = for_removal(mechanism, setting, scenario.iterations)
+        settled, doubts = settled._replace(adjacency=adjacency), [*doubts, *more]
     if not scenario.search:  # a listed pair says which persons it is about
         named = {setting.network.position(pair.agent) for pair in scenario.pairs}
         against = [who for who in against if not who.person or who.target in named]

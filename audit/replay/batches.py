@@ -19,7 +19,7 @@ from mechanisms.problems.curvature import Curvature, Squeeze
 from mechanisms.problems.problem import Costs
 from mechanisms.problems.records import empty_batch
 from mechanisms.randomness import derive_seed, stream
-from mechanisms.run import Channel
+from mechanisms.run import Channel, Journal
 from mechanisms.simulation import Process, Setting
 from mechanisms.values import Values
 
@@ -99,18 +99,20 @@ def start_on(
 ) -> Process:
     """A run of P, or of P′ if `adjacent`."""
     oracle, records = problems.oracle(adjacent), problems.record_oracle(adjacent)
-    process: Process = Process(
+    logs: list[Journal] = []  # a run that referred to itself would not be freed when it ends
+    process = Process(
         mechanism,
         problems.setting,
         start=problems.start,
-        gradient=lambda x: oracle(x, process.log.gradients),
-        batches=(lambda x, _, slots: records(x, process.log.gradients, slots)) if records else None,
+        gradient=lambda x: oracle(x, logs[0].gradients),
+        batches=(lambda x, _, slots: records(x, logs[0].gradients, slots)) if records else None,
         channel=channel,
         rng=rng,
         handlers=handlers,
         write_back=write_back,
         values=values,
     )
+    logs.append(process.log)
     return process
 
 

@@ -28,12 +28,15 @@ def of_data(report: Report) -> list[Finding]:
     bounded = any(result.bounds_gradients for result in report.results)
     warnings = list(_deltas(report, data, report.delta)) if bounded else []
     sizes = zip(report.network.agents, data.rows, strict=True)
-    if thin := [name for name, rows in sizes if rows < THIN]:
+    is_resampled = any(result.leakage for result in report.results)
+    if is_resampled and (thin := [name for name, rows in sizes if rows < THIN]):
         warnings.append(
             f"Resampling is thin for agents with under {THIN} rows, so their leakage figures are "
             f"not reliable: {listed(thin)}."
         )
-    notes = [_CLIPPED, _RESAMPLED] if data.clipped else [_RESAMPLED]
+    notes = [_CLIPPED] if data.clipped else []
+    if is_resampled:
+        notes.append(_RESAMPLED)
     return [
         *(Finding(level="warning", mechanism="The data", text=text) for text in warnings),
         *(Finding(level="note", mechanism="The data", text=text) for text in notes),

@@ -80,7 +80,7 @@ class AttributeGuess(Record):
 
     @property
     def detected(self) -> bool:
-        """Whether the messages help by more than chance allows, and by a hundredth of the spread."""
+        """Whether the messages help beyond chance, and by a hundredth of the spread."""
         return self.gain_interval[0] > 0 and self.error_without - self.error_with > 0.01
 
 

@@ -117,7 +117,7 @@ def person_table(report: Report) -> Table:
     ]
     caption = (
         "The worst pair, replayed for each number of records that a person has. Each figure is a "
-        "lower bound. Of more than 24 kinds of person, 24 are shown, from the most records to "
+        "lower bound. Of more than 12 kinds of person, 12 are shown, from the most records to "
         "the fewest."
     )
     headings = ["Mechanism", "Persons", "Records of each", "With agents", "Measured ε"]

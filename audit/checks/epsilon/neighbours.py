@@ -19,7 +19,6 @@ _WEAKER = {
     "start-l2": ["start-l1"],
     "replace-agent": ["add-remove-agent"],
     "replace-record": ["add-remove-record"],
-    "replace-person": ["add-remove-person"],
 }
 _OF_RECORDS = ["replace-record", "add-remove-record"]
 _Definition = tuple[str, int]

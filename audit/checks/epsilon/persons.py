@@ -14,7 +14,7 @@ from audit.scenarios.pair import Pair
 from mechanisms.errors import DivergedError, InputError
 from reports.results import PersonLoss
 
-_MOST_KINDS = 24
+_MOST_KINDS = 12
 
 
 def losses_of_persons(experiment: Experiment, who: Against, pair: Pair) -> list[PersonLoss]:
