@@ -53,7 +53,8 @@ Adjacency = Annotated[
     Option(
         metavar="NAME",
         help="In place of the claim's: gradient-l1, gradient-l2, start-l1, start-l2, "
-        "or add-remove- or replace- before record, person or agent.",
+        "add-remove-record, replace-record, add-remove-person, replace-person, "
+        "add-remove-agent or replace-agent.",
         rich_help_panel=_SETTING,
     ),
 ]
