@@ -56,7 +56,7 @@ def how_sure(report: Report) -> str:
 
 def accounts_of(report: Report) -> list[Account]:
     """The gravest first."""
-    results = sorted(report.results, key=lambda r: (not r.refuted, not _leaks(r)))
+    results = sorted(report.results, key=lambda r: (not r.refuted, not _leaks(r), -_largest_auc(r)))
     return [
         Account(
             result.label,
@@ -67,6 +67,10 @@ def accounts_of(report: Report) -> list[Account]:
         )
         for result in results[:MOST_ROWS]
     ]
+
+
+def _largest_auc(result: Result) -> float:
+    return max((own.auc for own in result.membership or ()), default=0.0)
 
 
 def _leaks(result: Result) -> bool:
@@ -143,13 +147,18 @@ def _promise(report: Report, result: Result) -> str | None:
         f"It promises that its messages look much the same when {change}. The number for that is "
         f"ε = {number(check.claimed)}, and smaller is safer."
     )
+    adjacency = result.terms.adjacency if result.terms else ""
+    if report.data and not adjacency.endswith(("-person", "-agent")):
+        promise += " It says little of a whole person."
     if result.refuted:
         shown = f": we measured {number(check.replay)}" if "replay" in check.refuted_by else ""
         return f"{promise} A promise that it makes is false{shown}."
     if check.verdict == "undecided":
         return f"{promise} We could neither confirm nor refute that."
     return f"{promise} " + (
-        "That is proved." if check.proved else "It passed our tests, and is not proved."
+        "The promise is proved."
+        if check.proved
+        else "The promise passed our tests, and is not proved."
     )
 
 

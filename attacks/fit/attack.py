@@ -53,26 +53,29 @@ class Fit(Attack):
         costs = GuessedCosts(view)
         if not (plans := self._plans(view, costs)):
             return
-        wanted = shortest(plans)
-        small = [plan for plan in plans if len(plan.unknowns) <= self.most_unknowns]
-        if not small:
-            raise Skipped(self._too_large(len(wanted.unknowns)))
-        plan = shortest(small)
-        is_cut_short = len(wanted.unknowns) > self.most_unknowns and plan.bits < wanted.bits / 2
-        is_worth_it = plan.bits >= 1
-        few = [own for own in small if len(own.unknowns) <= _FEW_UNKNOWNS]
-        if not (is_worth_it or self.is_asked_for) and few and few[-1].bits >= plan.bits / 2:
-            plan, is_worth_it = shortest(few), True
-        if self.is_asked_for or (is_worth_it and not is_cut_short):
+        plan, shortfall = self._choose(plans)
+        if plan:
             rerun = Rerun(view, costs, list(islice(view, plan.iterations)))
             yield from _guesses(view, rerun, _fitted(view, rerun, plan))
-        elif not is_cut_short:
-            raise Skipped(
-                f"its {len(plan.unknowns):,} unknowns promise only {plan.bits:.1f} bits of each "
-                "coordinate, and it was not asked for by name"
-            )
-        if is_cut_short:
-            raise Skipped(self._too_large(len(wanted.unknowns)))
+        if shortfall:
+            raise Skipped(shortfall)
+
+    def _choose(self, plans: list[Plan]) -> tuple[Plan | None, str | None]:
+        """The plan to run, if any; and why the best is not run, if that halves the bits."""
+        wanted = shortest(plans)
+        small = [plan for plan in plans if len(plan.unknowns) <= self.most_unknowns]
+        if not small or small[-1].bits < wanted.bits / 2:
+            plan = shortest(small) if small and self.is_asked_for else None
+            return plan, self._too_large(len(wanted.unknowns))
+        if (plan := shortest(small)).bits >= 1 or self.is_asked_for:
+            return plan, None
+        few = [own for own in small if len(own.unknowns) <= _FEW_UNKNOWNS]
+        if few and few[-1].bits >= plan.bits / 2:
+            return shortest(few), None
+        return None, (
+            f"its {len(plan.unknowns):,} unknowns promise only {plan.bits:.1f} bits of each "
+            "coordinate, and it was not asked for by name"
+        )
 
     def _too_large(self, count: int) -> str:
         return f"it needs {count:,} unknowns, and fit_unknowns is {self.most_unknowns:,}"

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from audit.planning.observers import (
     Against,
     claimed_observers,
     listed_observers,
     lists_adversaries,
 )
-from audit.planning.persons import for_removal, with_spread_persons
+from audit.planning.persons import for_removal, records_held, with_spread_persons
 from audit.replay.adjacency import ADJACENCIES, Adjacency, OfPerson
 from audit.scenarios.scenario import MechanismSpec, Scenario
 from mechanisms.claim import Claim, Opponent, opponent_named
@@ -89,6 +91,14 @@ def for_persons(
     if not isinstance(settled.adjacency, OfPerson):
         return settled
     against, doubts = with_spread_persons(settled.against, setting)
+    surveys = scenario.epsilon_map or (
+        scenario.coalition_sweep and "leakage" not in scenario.checks
+    )
+    if surveys and (np.count_nonzero(records_held(setting), axis=1) > 1).any():
+        raise InputError(
+            "the ε map and the search for the worst coalition take each person to be with one "
+            "agent, and some are with several. Name the coalitions that matter"
+        )
     if settled.adjacency.removes:
         adjacency, more = for_removal(mechanism, setting, scenario.iterations)
         settled, doubts = settled._replace(adjacency=adjacency), [*doubts, *more]

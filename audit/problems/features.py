@@ -44,10 +44,15 @@ def counts_rows(name: str, values: Array) -> bool:
 
 
 def require_distinct(table: Table, columns: Columns, place: int, what: str) -> None:
-    """Refuse two names that differ by a slip of the keyboard."""
+    """Refuse two names that differ by a slip of the keyboard.
+
+    For persons that includes leading zeros, since a person who is split in two looks safer.
+    """
     names, seen = columns.names[place], dict[str, str]()
     for code, label in enumerate(names.labels):
-        if (other := seen.setdefault(fold(label).rstrip("."), label)) != label:
+        key = fold(label).rstrip(".")
+        key = re.sub(r"(?<![\d.])0+(?=\d)", "", key) if what == "person" else key
+        if (other := seen.setdefault(key, label)) != label:
             why = f"{label!r} and {other!r} look like one {what}. Spell them alike, or apart"
             raise table.fault(columns.rows[np.argmax(names.codes == code)], place, why)
 

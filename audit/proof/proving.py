@@ -75,7 +75,7 @@ def bound_loss(replayer: Replayer, budget: Budget, most_work: float = WORK_FOR_A
     if obstacle := obstacle_to_tracing(replace(replayer, adjacency=adjacencies[0]), most_work):
         return Bounds(obstacle=obstacle)
     best: dict[int, TargetBound] = {}
-    of_persons = isinstance(replayer.adjacency, OfPerson)
+    by_target = _of_persons if isinstance(replayer.adjacency, OfPerson) else _bounds_from
     traced = replace(replayer, target=None) if replayer.setting.together else replayer
     for adjacency in adjacencies:
         for post_processing in (True, False):
@@ -90,14 +90,7 @@ def bound_loss(replayer: Replayer, budget: Budget, most_work: float = WORK_FOR_A
                 obstacle = obstacle or str(error)
             else:
                 replaced = adjacency.removes and not replayer.adjacency.removes
-                for each in (_of_persons if of_persons else _bounds_from)(run, budget, replaced):
-                    key = (
-                        0
-                        if replayer.setting.together
-                        else each.agent
-                        if of_persons
-                        else each.target
-                    )
+                for key, each in by_target(run, budget, replaced).items():
                     best[key] = min(best.get(key, each), each, key=lambda b: b[:2])
             if not run.told:
                 break
@@ -153,21 +146,22 @@ def _accountant(
     return bound
 
 
-def _bounds_from(run: ObservedRun, budget: Budget, replaced: bool) -> Iterator[TargetBound]:
+def _bounds_from(run: ObservedRun, budget: Budget, replaced: bool) -> dict[int, TargetBound]:
     parts, bound = _parts_by_target(run, replaced), _accountant(run, budget)
-    return (bound(t, parts[t][1] if t in parts else None) for t in run.costs.targets)
+    return {t: bound(t, parts[t][1] if t in parts else None) for t in run.costs.targets}
 
 
-def _of_persons(run: ObservedRun, budget: Budget, replaced: bool) -> Iterator[TargetBound]:
+def _of_persons(run: ObservedRun, budget: Budget, replaced: bool) -> dict[int, TargetBound]:
     """For the person with the most records at each agent, or for the one who is with several."""
     setting, slots = run.replayer.setting, run.costs.slots
     parts, bound = _parts_by_target(run, replaced), _accountant(run, budget)
     held = {t // slots: setting.differing_records[t // slots] for t in run.costs.targets}
     agents = sorted((agent for agent in held if held[agent]), key=lambda agent: -held[agent])
+    bounds = {}
     for own in [agents] if setting.together else [[agent] for agent in agents]:
         records = {agent: range(agent * slots, (agent + 1) * slots) for agent in own}
         if leaks := [t for agent in own for t in records[agent] if t not in parts]:
-            yield bound(leaks[0], None)
+            bounds[own[0]] = bound(leaks[0], None)
             continue
         each = {
             agent: of_several_records(
@@ -178,4 +172,5 @@ def _of_persons(run: ObservedRun, budget: Budget, replaced: bool) -> Iterator[Ta
             for agent, targets in records.items()
         }
         found = bound(records[own[0]][0], of_several_agents(each, run.releases, slots))
-        yield found._replace(records=sum(min(held[agent], slots) for agent in own))
+        bounds[own[0]] = found._replace(records=sum(min(held[agent], slots) for agent in own))
+    return bounds

@@ -1,5 +1,9 @@
 """Findings on tuning, calibration, and which mechanism does best."""
 
+import math
+from collections.abc import Iterator
+from statistics import NormalDist
+
 from reports.findings.levels import Found, said
 from reports.results import Finding, Report, Result
 from reports.wording import listed, number
@@ -42,7 +46,7 @@ def of_preparation(result: Result) -> Found:
 
 def rankings(report: Report) -> list[Finding]:
     """Within each group, or each calibrated budget, the mechanisms from most to least accurate."""
-    groups: dict[str, list[tuple[float, str]]] = {}
+    groups: dict[str, list[tuple[float, str, float]]] = {}
     for result in report.results:
         at_budget = result.calibration and result.calibration.factor and result.calibration.epsilon
         kind = "proved" if result.calibration and result.calibration.proved else "replayed"
@@ -52,15 +56,24 @@ def rankings(report: Report) -> list[Finding]:
             replay = result.epsilon.replay if result.epsilon and not at_budget else None
             spent = "" if replay is None else f", at ε = {number(replay)}"
             residual = result.convergence.residual
-            groups.setdefault(group, []).append(
-                (residual, f"{name} ({number(residual, 2)}{spent})")
-            )
+            error = (result.convergence.deviation or 0.0) / math.sqrt(report.trials)
+            text = f"{name} ({number(residual, 2)}{spent}"
+            groups.setdefault(group, []).append((residual, text, error))
     return [
         Finding(
             level="result",
             mechanism=group,
-            text=f"From the smallest residual: {listed([text for _, text in sorted(rows)], 20)}.",
+            text=f"From the smallest residual: {listed(list(_in_order(report, rows)), 20)}.",
         )
         for group, rows in groups.items()
         if len(rows) > 1
     ]
+
+
+def _in_order(report: Report, rows: list[tuple[float, str, float]]) -> Iterator[str]:
+    """Each row has its residual, the start of its text, and its standard error."""
+    quantile, before = NormalDist().inv_cdf((1 + report.confidence) / 2), (-math.inf, 0.0)
+    for residual, text, error in sorted(rows):
+        is_tied = residual - before[0] <= quantile * math.hypot(error, before[1])
+        yield f"{text}{', tied with the one before' if is_tied else ''})"
+        before = residual, error

@@ -89,3 +89,11 @@ def test_no_preset_shows_a_low_figure_beside_data_that_can_be_solved_for(preset)
     ]
     assert solvable
     assert all(cell.is_withheld or cell.worst.m_nmi >= 0.5 for cell in solvable)
+
+
+def test_a_ranking_by_accuracy_marks_its_ties():
+    rows = [{"name": "dgd", "group": "all", "parameters": {"a": a}} for a in (1, 1.001, 0.01)]
+    report = audit.run("paper-table", mechanisms=rows, checks=[], trials=200, iterations=20)
+    (text,) = [finding.text for finding in report.findings if finding.level == "result"]
+    assert text.count("tied with the one before") == 1
+    assert text.index("tied") < text.index("a=0.01")

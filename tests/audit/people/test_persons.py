@@ -178,3 +178,17 @@ def test_a_counterexample_for_a_spread_person_runs_again(cli, tmp_path):
 def test_terms_that_cannot_be_met_are_named(settings, cause):
     with pytest.raises(InputError, match=cause):
         audit.verify("dp-sgd", **settings)
+
+
+def test_noise_is_calibrated_for_the_person_who_costs_most():
+    data = with_one([0, 6, 8], others=1)
+    terms = {"adjacency": "add-remove-person", "iterations": 16, "trials": 20, "attack_trials": 50}
+    report = audit.compare(
+        "dp-sgd", data=data, **COLUMNS, **terms, parameters=WHOLE, epsilon=0.7255, checks=[]
+    )
+    assert report.results[0].calibration.factor == pytest.approx(10, rel=0.01)
+
+
+def test_a_map_is_refused_where_it_would_understate_a_person():
+    with pytest.raises(InputError, match="some are with several"):
+        verified("dp-sgd", [2, 2, 0], epsilon_map=True)

@@ -36,6 +36,7 @@ def test_no_file_holds_an_identifier_unless_values_are_shown(cli, tmp_path, agen
     [
         ("", "line 2|row 2"),
         ("SECRET-000", "look like one person"),
+        ("secret-0", "look like one person"),
         ("secret- 000", "look like one person"),
     ],
 )
