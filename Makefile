@@ -47,6 +47,7 @@ bench: .venv/torch
 	$(BIN)/python benchmarks/proof_speed.py
 	$(BIN)/python benchmarks/fit_cost.py
 	$(BIN)/python benchmarks/membership.py
+	$(BIN)/python benchmarks/other_randomness.py
 
 # mypy needs torch, and the tests of neural networks and of Opacus skip without it.
 .venv/torch: .venv/installed

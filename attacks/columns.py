@@ -12,6 +12,7 @@ from attacks.view import Observation, ObservedMessage
 from mechanisms.arrays import Array, Integers, Mask
 from mechanisms.networks.network import Network
 
+_MOST_RANKS = 16
 _FEWEST_PRESENT = 5
 """A value that fewer trials have gets no column of its own, but counts in its sender's."""
 
@@ -130,6 +131,9 @@ class Tabulator:
 
     def _parts(self, heard: ObservedMessage) -> Iterator[tuple[Integers, Array]]:
         """Rows and their values. Where only some trials have a message, that is evidence too."""
+        if heard.shuffled:
+            yield from _whatever_the_order(heard.values)
+            return
         rows = self._nearest(heard.known, heard.per_link)
         if len(rows) < np.count_nonzero(heard.known):
             self.left_out[heard.name] = None
@@ -152,6 +156,13 @@ class Tabulator:
             counts = totals[..., -1:]
             yield senders, _filled(totals[..., :-1] / np.where(counts > 0, counts, np.nan))
             yield senders, counts
+
+
+def _whatever_the_order(bag: Array) -> Iterator[tuple[Integers, Array]]:
+    """Ranks, and each column's mean: alone, and times the first, which may name a coordinate."""
+    yield np.arange(2), np.stack([bag.mean(axis=1), (bag * bag[..., :1]).mean(axis=1)], axis=1)
+    ranks = np.unique(np.linspace(0, bag.shape[1] - 1, _MOST_RANKS).round().astype(np.int64))
+    yield ranks, np.sort(bag, axis=1)[:, ranks]
 
 
 def _filled(block: Array) -> Array:

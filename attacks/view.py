@@ -26,6 +26,7 @@ class ObservedMessage:
         senders: The agent that each row comes from.
         ciphertexts: If it was really encrypted, the ciphertexts on the links that are heard.
         open: Whether anyone on its link can read it.
+        shuffled: Whether its rows are in a secret order, so that `senders` says nothing of them.
     """
 
     name: str
@@ -35,6 +36,7 @@ class ObservedMessage:
     per_link: bool
     ciphertexts: Array | None = None
     open: bool = True
+    shuffled: bool = False
 
     def rows_from(self, agent: int) -> Integers:
         """The readable rows that `agent` sent."""
@@ -88,6 +90,8 @@ class Listener:
         """The rows of a message that the adversary can read."""
         if message.per_link:
             return self._readable[message.readers]
+        if message.shuffled:
+            return np.full(self._network.size, self._links.any())
         if message.links is None:
             return self._broadcasters
         carried = self._network.senders[self._links & message.links]
@@ -106,6 +110,7 @@ class Listener:
             message.per_link,
             sealed,
             message.readers == "anyone",
+            message.shuffled,
         )
 
 

@@ -199,6 +199,27 @@ class Run:
         inward = network.reverse[np.searchsorted(network.senders, np.arange(network.size))]
         return network.self_weighted(own) + arrived[:, inward]
 
+    def shuffle(
+        self, name: str, values: Array, noise: Noise | None = None, *, apart: bool = False
+    ) -> Array:
+        """Hand each agent's row to a trusted shuffler, and return the rows in a secret order.
+
+        Every agent and every eavesdropper reads the result. `noise` is added before the shuffler
+        gets a row. With `apart`, each column is shuffled on its own.
+        """
+        network, own = self.network, self._outgoing(name, values, noise)
+        if own.noise is not None:
+            scale = np.broadcast_to(own.noise.scale, own.mean.shape)[:, network.senders]
+            own = replace(own, noise=replace(own.noise, scale=scale))
+        first = np.searchsorted(network.senders, np.arange(network.size))
+        reports = Outgoing(
+            f"{name}, to the shuffler", own.mean[:, network.senders], own.noise, True, "sender"
+        )
+        up = np.isin(np.arange(len(network.senders)), first)
+        arrived = self._transmit(_where_up(reports, up), None)[:, first]
+        bag = self._outgoing(name, self._values.shuffled(arrived, self.rng, apart), None)
+        return self._transmit(replace(bag, shuffled=True), None)
+
     def keep(self, name: str, values: Array) -> None:
         """Record a value for each link that its sender knows and does not send.
 

@@ -22,6 +22,7 @@ class Outgoing:
         per_link: Whether axis 1 runs over the network's links and not over its agents.
         readers: Who can read it: anyone on the link, or only one or both of the link's ends.
         links: The links that carry it, if not all do.
+        shuffled: Whether a shuffler sends it to everyone, so that no row is one agent's.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Outgoing:
     per_link: bool = False
     readers: Readers = "anyone"
     links: Mask | None = None
+    shuffled: bool = False
 
     @property
     def form(self) -> Form:

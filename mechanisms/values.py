@@ -35,6 +35,11 @@ class Values:
         """To the integers that a cipher takes, and back."""
         return values.astype(dtype)
 
+    def shuffled(self, values: Array, rng: np.random.Generator, apart: bool) -> Array:
+        """With axis 1 in a random order. If they are `apart`, each column has its own."""
+        keys = rng.random(values.shape if apart else (*values.shape[:2], 1))
+        return np.take_along_axis(values, np.argsort(keys, axis=1), axis=1)
+
     def minimize(self, gradient: Callable[[Array], Array], linear: Array, weight: Array) -> Array:
         """Solve ∇f(x) + linear + weight·x = 0."""
         return proximal.minimize(gradient, linear, np.asarray(weight, np.float64), self._inverter)

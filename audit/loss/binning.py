@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
-from audit.loss.events import Components, Mixtures, ShiftedSum
+from audit.loss.events import Components, Mixtures, ShiftedSum, Tables
 from mechanisms.arrays import Array
 from mechanisms.draws.laws import LAWS
 
@@ -25,8 +25,10 @@ _SMALLEST = 1e-150
 
 
 @np.errstate(divide="ignore")
-def log_masses(step: Mixtures | ShiftedSum) -> tuple[Array, Array]:
+def log_masses(step: Mixtures | ShiftedSum | Tables) -> tuple[Array, Array]:
     """Of the same bins, on each side."""
+    if isinstance(step, Tables):
+        return np.frombuffer(step.ours), np.frombuffer(step.theirs)
     if isinstance(step, ShiftedSum):
         (law, scale), *rest = step.parts
         edges = WIDTH * np.arange(-_BINS // 2, _BINS // 2 + 1)

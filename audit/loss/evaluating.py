@@ -1,6 +1,7 @@
 """The one function from an event to its loss, in any currency."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal
@@ -11,7 +12,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 
 from audit.loss.binning import log_masses
 from audit.loss.bound import Bound
-from audit.loss.events import Composition, Event, Sampled, SharedShift, Shifts, moved
+from audit.loss.events import Composition, Event, Sampled, SharedShift, Shifts, Tables, moved
 from audit.loss.grid import Profile
 from audit.loss.sampled import as_mixtures, pure_bounds
 from audit.loss.shared import least_change, reduced
@@ -46,6 +47,8 @@ def curve_of(event: Event, dp_deltas: Sequence[float], *, fine: bool = False) ->
 
 def _pure(event: Event) -> tuple[float, float]:
     if isinstance(event, Composition):
+        if all(isinstance(step, Tables) for step in event.steps) and not event.shifts.sizes:
+            return _of_the_worst_outcomes(event), math.inf
         return _at(event, 100 * NEGLIGIBLE)[0], math.inf
     if isinstance(event, SharedShift):
         lower, change = least_change(event)
@@ -56,6 +59,12 @@ def _pure(event: Event) -> tuple[float, float]:
     if isinstance(event, Sampled):
         return pure_bounds(event)
     return (sum(float(sizes.sum()) for sizes in event.sizes.values()) + 0.0,) * 2
+
+
+@np.errstate(invalid="ignore")
+def _of_the_worst_outcomes(event: Composition) -> float:
+    ratios = [(np.subtract(*log_masses(step)), n) for step, n in Counter(event.steps).items()]
+    return max(sum(n * float(np.nanmax(way * own)) for own, n in ratios) for way in (1, -1))
 
 
 def _at(event: Event, dp_delta: float) -> tuple[float, float]:

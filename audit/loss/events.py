@@ -96,11 +96,23 @@ class ShiftedSum(NamedTuple):
     parts: tuple[tuple[str, float], ...]
 
 
+class Tables(NamedTuple):
+    """One value, by the log masses of its outcomes under P and under P′, packed to be hashed."""
+
+    ours: bytes
+    theirs: bytes
+
+    @classmethod
+    def of(cls, ours: Array, theirs: Array) -> Self:
+        """From the two arrays."""
+        return cls(ours.tobytes(), theirs.tobytes())
+
+
 @dataclass(frozen=True, eq=False)
 class Composition:
     """Independent values. Unless they are the `whole` view, they give only a lower bound."""
 
-    steps: Sequence[Mixtures | ShiftedSum]
+    steps: Sequence[Mixtures | ShiftedSum | Tables]
     shifts: Shifts = field(default_factory=Shifts)
     whole: bool = True
 

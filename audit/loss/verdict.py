@@ -114,7 +114,12 @@ class Ceiling:
         """Those that are left, where the loss is known to be near this level or below it."""
         if self.epsilon is None or self.epsilon > level * (1 + NEARLY):
             return list(doubts)
-        return [doubt for doubt in doubts if doubt.cause in _BEYOND_A_PROOF]
+        return self.leaves(doubts)
+
+    def leaves(self, doubts: Sequence[Doubt]) -> list[Doubt]:
+        """Those that no proof answers. One with rows has seen the secret reach a message."""
+        answered = ["nothing-sent"] if self.proof and self.proof.rows else []
+        return [d for d in doubts if d.cause in _BEYOND_A_PROOF and d.cause not in answered]
 
 
 def decide(
@@ -145,7 +150,7 @@ def _with_ceiling(tested: Epsilon, claim: Budget, loss: Loss, ceiling: Ceiling) 
         doubts = ceiling.settles(doubts, loss.epsilon or 0.0)
     elif verdict != "refuted":
         if ceiling.figure is not None and ceiling.figure <= own.claimed * (1 + SUMMED):
-            doubts = [d for d in loss.bound.open_above(claim.implied) if d.cause in _BEYOND_A_PROOF]
+            doubts = ceiling.leaves(loss.bound.open_above(claim.implied))
             proved, unproved = not doubts, clause(doubts[0]) if doubts else None
         else:
             doubts = [*doubts, ceiling.doubt] if ceiling.doubt else doubts

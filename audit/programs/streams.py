@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mechanisms.draws.from_numpy import SEEDING
-from mechanisms.draws.handlers import integer_ends
+from mechanisms.draws.laws.integers import integer_ends
 from mechanisms.draws.references import SCALARS, is_installed, is_third_party
 from mechanisms.draws.site import Place, Rest, Site
 
@@ -93,7 +93,7 @@ class Streams:
             return drawn
         if not isinstance(drawn, int | np.ndarray | np.generic):
             return drawn
-        end = integer_ends(*site.args, **site.kwargs)[self._extreme > 0]
+        end = integer_ends(*site.args, **site.kwargs).parameters[self._extreme > 0]
         steps = step + np.arange(np.size(drawn)).reshape(np.shape(drawn))
         moved = np.asarray(end - self._extreme * steps.astype(object), np.asarray(drawn).dtype)
         return int(moved) if isinstance(drawn, int) else moved[()]

@@ -16,6 +16,8 @@ import scipy
 from scipy import sparse
 from scipy.special import ndtri_exp
 
+from audit.loss.families import Family, profile_of
+from audit.loss.profiles import PrivacyProfile
 from audit.loss.tolerances import NEGLIGIBLE, SUMMED
 from audit.loss.transform import gaussian_epsilons
 from audit.proof.observing import Release
@@ -34,7 +36,8 @@ class Part(NamedTuple):
     """One draw that is moved by `size`, with the probability `rate`.
 
     If it is `replaced`, it is moved under both problems, in opposite directions. With `copies`,
-    each of that many records moves it so, by a coin of its own.
+    each of that many records moves it so, by a coin of its own. With a `family`, it is no such
+    draw, but a step of that family and size.
     """
 
     gaussian: bool
@@ -42,10 +45,18 @@ class Part(NamedTuple):
     rate: float = 1.0
     replaced: bool = False
     copies: int = 1
+    family: Family | None = None
 
     def unsampled(self) -> "Part":
         """With every record in the batch."""
+        if self.family:
+            return self
         return Part(self.gaussian, times(self.size, self.copies * (2 if self.replaced else 1)))
+
+    @property
+    def profile(self) -> PrivacyProfile | None:
+        """That of a step of a family."""
+        return profile_of(self.family, self.size) if self.family else None
 
 
 def parts_of(releases: Sequence[Release], targets: Sequence[int]) -> dict[int, list[Part]]:
@@ -118,9 +129,9 @@ def _by_overlaps(
     return {t: _ROOT * length([*own[t], math.sqrt(r @ overlaps @ r)]) for t, r in finite.items()}
 
 
-def sampled_parts(
+def parts_by_batch(
     releases: Sequence[Release], target: int, rates: Mapping[int, float], replaced: bool
-) -> list[Part] | None:
+) -> dict[int, Part] | None:
     """One for each batch. None unless each message that the target moves comes from one batch.
 
     The shifts are those of a record against none. With `replaced`, each problem has its own record.
@@ -129,18 +140,20 @@ def sampled_parts(
     for release in releases:
         if target in release.sizes:
             batches[common_batch(atom.batch for atom in release.atoms(target))].append(release)
-    parts = []
+    parts = {}
     for batch, own in batches.items():
         gaussian = own[0].law == "gaussian"
         if batch == SEVERAL or any((each.law == "gaussian") != gaussian for each in own):
             return None
         size = (length if gaussian else total)(each.sizes[target] for each in own)
-        parts.append(Part(gaussian, size, rates[batch], replaced))
+        parts[batch] = Part(gaussian, size, rates[batch], replaced)
     return parts
 
 
 def pure_cost(part: Part) -> float:
     """The ε of one part."""
+    if profile := part.profile:
+        return profile.pure
     if part.gaussian or part.rate == 1:
         return math.inf if part.gaussian else part.unsampled().size
     kept, rate = math.log1p(-part.rate), math.log(part.rate)
@@ -153,11 +166,13 @@ def pure_cost(part: Part) -> float:
 
 def in_currency(parts: Sequence[Part], currency: Literal["mu", "rho"]) -> float:
     """Sampling lowers neither. A Laplace shift is nearest to a Gaussian one in total variation."""
-    whole = [part.unsampled() for part in parts]
+    whole = [part.unsampled() for part in parts if not part.family]
+    others = [profile for part in parts if (profile := part.profile)]
     if currency == "rho":
-        each = (s * s / 2 if g or s < 1e-4 else s + math.expm1(-s) for g, s, *_ in whole)
-        return times(_ROOT, total(each))
-    return times(_ROOT, length(s if g else _mu_of_laplace(s) for g, s, *_ in whole))
+        each = [s * s / 2 if g or s < 1e-4 else s + math.expm1(-s) for g, s, *_ in whole]
+        return times(_ROOT, total(each + [own.pure * math.tanh(own.pure / 2) for own in others]))
+    each = [s if g else _mu_of_laplace(s) for g, s, *_ in whole]
+    return times(_ROOT, length(each + [own.mu for own in others]))
 
 
 def _mu_of_laplace(size: float) -> float:
@@ -177,16 +192,25 @@ def epsilon_of(parts: Sequence[Part], dp_delta: float, goal: float | None = None
     kinds = _few_kinds(
         [p if p.gaussian or (not p.replaced and p.copies == 1) else p.unsampled() for p in parts]
     )
-    sizes = ((part.gaussian, part.size * _counts(part)[-1]) for part, _ in kinds)
-    widest = max(s * (s + 20) if g else 2 * s for g, s in sizes)
+    widest = max(_width(part) for part, _ in kinds)
     for interval in _INTERVALS:
-        if max(widest * len(kinds), min(best, _reach(kinds))) / interval > _MOST_POINTS:
+        if (needed := max(widest * len(kinds), min(best, _reach(kinds))) / _MOST_POINTS) > interval:
+            if best == math.inf > needed:  # a wide bound is better than none
+                best = _composed(kinds, dp_delta, 10 * needed)
             break
         best, before = min(best, _composed(kinds, dp_delta, interval)), best
         settled = best > 0.99 * before and (goal is None or best > 1.01 * goal)
         if settled or (goal is not None and best <= goal * (1 + SUMMED)):
             break
     return best
+
+
+def _width(part: Part) -> float:
+    """That of the range of its losses."""
+    if profile := part.profile:
+        return 2 * profile.reach
+    size = part.size * _counts(part)[-1]
+    return size * (size + 20) if part.gaussian else 2 * size
 
 
 def _gaussian_epsilon(mu: float, dp_delta: float) -> float:
@@ -200,10 +224,11 @@ _Kinds = tuple[tuple[Part, int], ...]
 
 def _few_kinds(parts: Sequence[Part]) -> _Kinds:
     """Each size is raised to the largest of its group. The groups are as tight as can be."""
-    ordered, ratio = (
-        sorted(parts, key=lambda p: (p.gaussian, p.rate, p.copies, -p.size)),
-        SUMMED / 10,
+    families = {family: n for n, family in enumerate(dict.fromkeys(p.family for p in parts))}
+    ordered = sorted(
+        parts, key=lambda p: (families[p.family], p.gaussian, p.rate, p.copies, -p.size)
     )
+    ratio = SUMMED / 10
     smallest = 1e-6 * max(part.size for part in parts)
     while True:
         kinds: list[list[Part]] = []
@@ -221,7 +246,7 @@ def _few_kinds(parts: Sequence[Part]) -> _Kinds:
 
 def _reach(kinds: _Kinds) -> float:
     """About how large a loss the grid must hold."""
-    sizes = ((part.size * part.copies, part.rate, n) for part, n in kinds)
+    sizes = ((p.profile.reach if p.profile else p.size * p.copies, p.rate, n) for p, n in kinds)
     moments = (n * r * s * s * (1 if s > 1 else r * math.e) for s, r, n in sizes)
     return (variance := sum(moments)) + 20 * math.sqrt(variance)
 
@@ -243,7 +268,9 @@ def _composed(kinds: _Kinds, dp_delta: float, interval: float) -> float:
         if part.replaced:
             keys["neighboring_relation"] = NeighboringRelation.REPLACE_ONE
         make = pld.from_gaussian_mechanism if part.gaussian else pld.from_laplace_mechanism
-        if part.copies == 1:
+        if profile := part.profile:
+            one = profile.distribution(interval)
+        elif part.copies == 1:
             one = make(1 / max(part.size, 1e-9), **keys)
         else:  # a number that is left out counts as the next one up
             counts = _counts(part)

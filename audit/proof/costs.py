@@ -57,7 +57,7 @@ class TracedCosts:
         self._least, self._most = replayer.curvature
         self.slots = self._records if adjacency.of_records else 1
         self.rates = {UNSAMPLED: 1.0}
-        self.uses_curvature = False
+        self.uses_curvature, self.removes = False, adjacency.removes
         # At one point a cost has one gradient, unless each call takes another minibatch.
         self._remembered = cache(self._gradient_at) if setting.is_cheap else self._gradient_at
         l1 = setting.delta if isinstance(adjacency, GradientL1) else math.inf
@@ -189,7 +189,7 @@ def _stretched(moved: list[Form], gain: float) -> Radii:
 def _settled(values: Any) -> list[list[Cell]]:
     """Each agent's row, with no hidden noise in it, since a cost is not linear."""
     cells = cells_of(values)[0]
-    current().settle([cell for cell in scalars_among(list(cells.flat)) if cell.noise])
+    current().settle([c for c in scalars_among(list(cells.flat)) if c.noise or c.draws])
     return list(cells.tolist())
 
 

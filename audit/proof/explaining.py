@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from audit.loss.families import FixedSample, Shuffled, ShuffledBit
 from audit.loss.tolerances import SUMMED
 from audit.loss.verdict import Budget, Ceiling
+from audit.proof.credit.crediting import CreditedRun
 from audit.proof.observing import Leak, Release
 from audit.proof.proving import Bounds, TargetBound
 from audit.proof.values.forms import Blame, gravest
@@ -99,22 +102,36 @@ def _proof(bound: TargetBound, budget: Budget) -> Proof:
                 cost=cost,
             )
         )
+    composition = _composition(bound, budget, rows)
+    for seen, part in bound.others:
+        spent[seen.iteration - 1] += part.size
+        rows.append(
+            ProofRow(
+                iteration=seen.iteration,
+                message=seen.name,
+                law="other",
+                sensitivity=part.size,
+                noise=1.0,
+                cost=part.size,
+                measure=part.family.measure if part.family else "scales of nearly Gaussian noise",
+            )
+        )
     return Proof(
         agent=run.replayer.setting.network.labels[bound.agent],
         rows=rows,
-        composition=_composition(bound, budget, rows),
+        composition=composition,
         any_curvature=not run.costs.uses_curvature,
         still_growing=still_growing(spent),
     )
 
 
 def _composition(bound: TargetBound, budget: Budget, rows: list[ProofRow]) -> str:
-    if not rows:
+    if not (rows or bound.others):
         return "The secret moves nothing that the observer sees."
     sentences = []
     for gaussian in (True, False):
         costs = [row.cost for row in rows if (row.law == "gaussian") == gaussian]
-        sizes = [part.size for part in bound.parts if part.gaussian == gaussian]
+        sizes = [p.size for p in bound.parts if p.gaussian == gaussian and not p.family]
         if not costs:
             continue
         each, whole = (math.hypot(*own) if gaussian else sum(own) for own in (costs, sizes))
@@ -124,7 +141,7 @@ def _composition(bound: TargetBound, budget: Budget, rows: list[ProofRow]) -> st
             else "The sum of the costs"
         )
         sentences.append(f"{how} is {number(each, 6)}.")
-        if whole < each * (1 - 1e-6):
+        if whole < each * (1 - 1e-6) and not isinstance(bound.run, CreditedRun):
             sentences.append(
                 f"No change of a gradient is the worst for all those messages at once, which "
                 f"lowers that to {number(whole, 6)}."
@@ -137,7 +154,19 @@ def _composition(bound: TargetBound, budget: Budget, rows: list[ProofRow]) -> st
         )
     if rates := sorted({part.rate for part in bound.parts if part.rate < 1}):
         shown = " or ".join(map(number, rates[:3]))
-        sentences.append(f"A cost arises only if the record is in the batch, at a rate of {shown}.")
+        sentences.append(f"A cost arises only if the secret is in the batch, at a rate of {shown}.")
+    if fixed := [p.family.rate for p in bound.parts if isinstance(p.family, FixedSample)]:
+        sentences.append(
+            f"A secret sample holds a share of {number(max(fixed))}. One member can take another's "
+            "place in it, which doubles each cost."
+        )
+    if any(isinstance(part.family, Shuffled | ShuffledBit) for part in bound.parts):
+        sentences.append("In each shuffle, the report hides among those that are drawn like it.")
+    if bound.others:
+        sentences.append(
+            "Steps with other randomness are composed by their privacy loss distributions, each "
+            "rounded up."
+        )
     at = f" at dp_delta = {number(budget.dp_delta)}" if budget.dp_delta else ""
     own = (
         f"{'μ' if budget.currency.name == 'mu' else 'ρ'} ≤ {number(bound.figure, 6)}, and "
@@ -153,7 +182,8 @@ def leads_from(bounds: Bounds, budget: Budget) -> Leads:
         return Leads()
     strength = max(_strength(each, budget.dp_delta > 0) for each in bounds.by_target.values())
     if budget.epsilon is not None and next(_above(bounds, budget), None) is None:
-        return Leads(strength, True, worst.agent, _directions(worst), bends=worst.run.bends)
+        proved = Leads(strength, True, worst.agent, _directions(worst), bends=worst.run.bends)
+        return replace(proved, ceiling=worst.epsilon)
     run, (blame, iteration) = worst.run, _first_blame(worst)
     atoms = [atom for release in _moved(worst) for atom in release.atoms(worst.target)]
     sizes = sorted({abs(place) for place in run.thresholds if 0 < abs(place) < 1e30})
@@ -169,12 +199,15 @@ def leads_from(bounds: Bounds, budget: Budget) -> Leads:
         joins=run.bends and any(len(atom.targets) > run.costs.slots for atom in atoms),
         curvature=run.costs.uses_curvature,
         reshapes=run.told and run.costs.uses_curvature,
+        ceiling=worst.epsilon,
     )
 
 
 def _strength(bound: TargetBound, squared: bool) -> float:
     sizes = [part.unsampled().size for part in bound.parts]
-    return math.inf if bound.leak else math.hypot(*sizes) if squared else sum(sizes)
+    if bound.leak or any(part.family for part in bound.parts):
+        return math.inf
+    return math.hypot(*sizes) if squared else sum(sizes)
 
 
 def _directions(bound: TargetBound) -> list[list[float]]:

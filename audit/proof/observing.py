@@ -8,13 +8,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from audit.proof.rules.array import cells_of
-from audit.proof.rules.context import give_up, users_line
+from audit.proof.rules.context import current, give_up, users_line
+from audit.proof.rules.entries import add
 from audit.proof.rules.mapping import Cells, as_cells
 from audit.proof.tracing import TracedRun
 from audit.proof.values import alignment
 from audit.proof.values.alignment import Absorbed
 from audit.proof.values.forms import Atom, Blame, atoms_in, gravest, unit_range
 from audit.proof.values.norms import norms_of
+from audit.proof.values.origins import Formula
 from audit.proof.values.ranges import ANY
 from audit.proof.values.scalars import CLOCK, Cell, Draw, Link, Scalar, scalars_among
 from audit.proof.values.steps import ONE
@@ -79,7 +81,7 @@ class ObservedRun(TracedRun):
         post_processing: bool,
     ) -> None:
         """A `pure` ε has no use for Gaussian noise."""
-        self._pure, self._post_processing = pure, post_processing
+        self._pure, self.post_processing = pure, post_processing
         self._observer = replayer.real_observer
         self._coalition = bool(self._observer.members.any())
         self._own_draws: list[Cell] = []
@@ -115,8 +117,8 @@ class ObservedRun(TracedRun):
 
     def settle(self, values: Sequence[Scalar]) -> None:
         noisy = [value for value in dict.fromkeys(values) if value.refresh().noise]
-        if noisy and self._post_processing:
-            self._see(noisy, f"the noisy value at {users_line()}")
+        if noisy and self.post_processing:
+            self.see(noisy, f"the noisy value at {users_line()}")
         for value in noisy:
             alignment.disclose(value)
         self.told = self.told or bool(noisy)
@@ -125,12 +127,12 @@ class ObservedRun(TracedRun):
         name = f"message {message.name!r}"
         self._require_own_rows(mean, self.senders_of(message), name)
         if self._coalition and message.readers != "aggregator":
-            self._hold(mean[:, self._observer.members[self.senders_of(message)]], name)
+            self.hold(mean[:, self._observer.members[self.senders_of(message)]], name)
         read = np.broadcast_to(self._observer.rows(message), mean.shape[1])
         heard = scalars_among(list(values[:, read].flat))
-        self._see(heard, name)
+        self.see(heard, name)
         for value in heard:
-            value.uses = 0
+            value.uses = value.draws = 0
             value.vague = value.vague and message.noise is None
         return as_cells([_copy_of(cell) for cell in values.flat], values.shape)
 
@@ -151,31 +153,32 @@ class ObservedRun(TracedRun):
 
     def used_by_each_agent(self, values: Cells) -> None:
         if self._coalition:
-            self._hold(values[:, self._observer.members], "a value that a member holds")
+            self.hold(values[:, self._observer.members], "a value that a member holds")
 
     def _end(self, step: Step) -> None:
         for message in step.messages if self._coalition else ():
             if not message.entry_bytes:
                 kept = cells_of(message.mean)[:, self._observer.members[self.senders_of(message)]]
-                self._hold(kept, f"the kept value {message.name!r}")
+                self.hold(kept, f"the kept value {message.name!r}")
         state = cells_of(step.state)
         self.used_by_each_agent(state)
-        self._see(
+        self.see(
             scalars_among(list(state[:, self._observer.states(step.iteration)].flat)), "the state"
         )
         for value in scalars_among(list(state.flat)):
             for atom, _, _ in value.shift:
                 atom.radii  # noqa: B018 (or a long chain of them would overflow the stack later)
 
-    def _hold(self, cells: Cells, name: str) -> None:
+    def hold(self, cells: Cells, name: str) -> None:
         """A member has these values, and so every draw that went into them by no message."""
         values = scalars_among(list(cells.flat))
         new = Scalar(ANY, values).uses & ~self._known
         self._known |= new
         draws = [self._own_draws[bit] for bit in _bits(new >> self._agents)]
-        self._see([*scalars_among(draws), *values], name)
+        self.see([*scalars_among(draws), *values], name)
 
-    def _see(self, values: Sequence[Scalar], name: str) -> None:
+    def see(self, values: Sequence[Scalar], name: str) -> None:
+        """The observer sees these values. From now on they are public."""
         entries = []
         for value in values:
             if value.shift or value.noise:
@@ -211,7 +214,9 @@ def _copy_of(cell: Cell) -> Cell:
         return cell
     copy = Scalar(cell.range)
     copy.shift, copy.noise, copy.seen = cell.shift, cell.noise, cell.seen
-    copy.vanishes, copy.link = cell.vanishes, Link(cell, 1)
+    copy.vanishes, copy.link, copy.draws = cell.vanishes, Link(cell, 1), cell.draws
+    if cell.draws or current().keeps_all:
+        current().made(copy, Formula(add, float, [cell]))
     return copy
 
 

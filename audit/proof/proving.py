@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from audit.loss.tolerances import SUMMED
 from audit.loss.verdict import Budget
-from audit.proof.accounting import Part, epsilon_of, in_currency, parts_of, sampled_parts
+from audit.proof.accounting import Part, epsilon_of, in_currency, parts_by_batch, parts_of
+from audit.proof.credit.crediting import CreditedRun
+from audit.proof.credit.totals import Totals
 from audit.proof.observing import Leak, ObservedRun
 from audit.proof.persons import of_several_agents, of_several_records
 from audit.proof.rules.context import Untraceable
@@ -18,12 +20,14 @@ from audit.replay.replayer import Replayer
 
 WORK_FOR_A_FIGURE, WORK_FOR_A_CLAIM, WORK_IF_REQUIRED = 500_000, 5_000_000, 500_000_000
 """The terms that one traced run may compute. A million take a few seconds."""
+_Run = TypeVar("_Run", bound=ObservedRun)
 
 
 class TargetBound(NamedTuple):
     """The bound for one target, with the run that gave it. `figure` is in the claim's currency.
 
-    For a person, `target` is one of their `records`.
+    For a person, `target` is one of their `records`. Its `others` are those of its parts that rest
+    on other randomness, each with what was seen.
     """
 
     figure: float
@@ -32,6 +36,7 @@ class TargetBound(NamedTuple):
     parts: Sequence[Part]
     run: ObservedRun
     records: int = 1
+    others: Sequence[tuple[Leak, Part]] = ()
 
     @property
     def agent(self) -> int:
@@ -75,29 +80,82 @@ def bound_loss(replayer: Replayer, budget: Budget, most_work: float = WORK_FOR_A
     if obstacle := obstacle_to_tracing(replace(replayer, adjacency=adjacencies[0]), most_work):
         return Bounds(obstacle=obstacle)
     best: dict[int, TargetBound] = {}
-    by_target = _of_persons if isinstance(replayer.adjacency, OfPerson) else _bounds_from
-    traced = replace(replayer, target=None) if replayer.setting.together else replayer
-    for adjacency in adjacencies:
-        for post_processing in (True, False):
-            keys = {"pure": not budget.dp_delta, "post_processing": post_processing}
-            try:
-                run = ObservedRun(traced, adjacency, most_work, **keys)
-            except Untraceable as error:
-                return Bounds(obstacle=str(error))
-            try:
-                run.run()
-            except Untraceable as error:
-                obstacle = obstacle or str(error)
-            else:
-                replaced = adjacency.removes and not replayer.adjacency.removes
-                for key, each in by_target(run, budget, replaced).items():
-                    best[key] = min(best.get(key, each), each, key=lambda b: b[:2])
-            if not run.told:
-                break
+    claimed = (budget.level if budget.epsilon is not None else 0.0) * (1 + SUMMED)
+
+    def is_proved() -> bool:
+        return bool(best) and all(each.figure <= claimed for each in best.values())
+
+    for run in _runs(replayer, budget, most_work, adjacencies, is_proved):
+        if isinstance(run, str):
+            obstacle = obstacle or run
+            continue
+        replaced = run.costs.removes and not replayer.adjacency.removes
+        by_target = _with_credit if isinstance(run, CreditedRun) else _bounds_from
+        by_target = _of_persons if isinstance(replayer.adjacency, OfPerson) else by_target
+        for key, each in by_target(run, budget, replaced).items():
+            if key in best or replayer.setting.together or replayer.targets[each.agent]:
+                best[key] = min(best.get(key, each), each, key=lambda b: b[:2])
     found = Bounds(best)
     if obstacle and (not found.worst or found.worst.figure == math.inf):
         return Bounds(obstacle=obstacle)
     return found
+
+
+def _runs(
+    replayer: Replayer,
+    budget: Budget,
+    most_work: float,
+    adjacencies: Sequence[Adjacency],
+    is_proved: Callable[[], bool],
+) -> Iterator[ObservedRun | str]:
+    """Each way to trace it that may give less than those before, or why that way failed."""
+    traced = replace(replayer, target=None) if replayer.setting.together else replayer
+    keys: dict[str, Any] = {"most_work": most_work, "pure": not budget.dp_delta}
+    may_gain = False
+    for adjacency in adjacencies:
+        for post_processing in (True, False):
+            try:
+                run = ObservedRun(traced, adjacency, post_processing=post_processing, **keys)
+            except Untraceable as error:
+                yield str(error)
+                return
+            yield (outcome := _finished(run))
+            bends_noise = replayer.diagnostics.draws and run.bends and (run.told or bool(run.leaks))
+            may_gain = may_gain or (outcome is run and (run.has_draws or bends_noise))
+            if not run.told:
+                break
+    if may_gain and not isinstance(replayer.adjacency, OfPerson):
+        others = _runs_with_credit(replayer, keys)
+        while not is_proved() and (credited := next(others, None)):
+            yield credited
+
+
+def _runs_with_credit(replayer: Replayer, keys: dict[str, Any]) -> Iterator[CreditedRun | str]:
+    """A sample of a fixed size trades one target for another, so every agent is traced as one."""
+    adjacency, everyone = replayer.adjacency, replace(replayer, target=None)
+    samples = False
+    for post_processing in (False, True):
+        run = CreditedRun(
+            everyone, adjacency, post_processing=post_processing, relabels=True, **keys
+        )
+        yield _finished(run)
+        if run.credited and not (run.leaks or run.told or adjacency.bounded or run.stopped):
+            return  # the other ways only tell the observer more
+        samples = samples or run.may_sample
+        if run.leaks and any(batch.is_relabelled for batch in run.samples.batches.values()):
+            own = {**keys, "post_processing": post_processing, "relabels": False}
+            yield _finished(CreditedRun(everyone, adjacency, **own))
+    if samples and not (adjacency.bounded or adjacency.removes):
+        removing = Unbounded(of_records=adjacency.of_records, removes=True)
+        yield from _runs_with_credit(replace(replayer, adjacency=removing), keys)
+
+
+def _finished(run: _Run) -> _Run | str:
+    try:
+        run.run()
+    except Untraceable as error:
+        return str(error)
+    return run
 
 
 def _adjacencies(replayer: Replayer) -> Iterator[Adjacency]:
@@ -121,8 +179,8 @@ def _parts_by_target(run: ObservedRun, replaced: bool) -> dict[int, tuple[list[P
     for target, whole in parts_of(releases, run.costs.targets).items():
         if target not in run.leaks:
             parts = [part._replace(replaced=replaced) for part in whole]
-            sampled = is_credited and sampled_parts(releases, target, run.costs.rates, replaced)
-            found[target] = parts, sampled or parts
+            sampled = is_credited and parts_by_batch(releases, target, run.costs.rates, replaced)
+            found[target] = parts, list(sampled.values()) if sampled else parts
     return found
 
 
@@ -149,6 +207,16 @@ def _accountant(
 def _bounds_from(run: ObservedRun, budget: Budget, replaced: bool) -> dict[int, TargetBound]:
     parts, bound = _parts_by_target(run, replaced), _accountant(run, budget)
     return {t: bound(t, parts[t][1] if t in parts else None) for t in run.costs.targets}
+
+
+def _with_credit(run: ObservedRun, budget: Budget, replaced: bool) -> dict[int, TargetBound]:
+    assert isinstance(run, CreditedRun)
+    totals, bound, bounds = Totals(run, replaced), _accountant(run, budget), {}
+    for target in run.costs.targets:
+        ways = totals.ways(target)
+        each = [bound(target, [*way.all_parts])._replace(others=way.others) for way in ways]
+        bounds[target] = min(each, key=lambda b: b[:2], default=bound(target, None))
+    return bounds
 
 
 def _of_persons(run: ObservedRun, budget: Budget, replaced: bool) -> dict[int, TargetBound]:

@@ -12,15 +12,17 @@ import numpy as np
 
 from audit.proof.costs import COVERED, TracedCosts
 from audit.proof.network import TracedNetwork
-from audit.proof.rules.array import Traced, cells_of, traced_in
+from audit.proof.other_draws import each_owner, other_draw
+from audit.proof.rules.array import Traced, cells_of
 from audit.proof.rules.context import CURRENT, TOO_LARGE, Context, Untraceable, give_up
 from audit.proof.rules.functions import traced
 from audit.proof.rules.mapping import Cells, add, as_cells, constant, multiply
-from audit.proof.rules.public import on_public
+from audit.proof.rules.permuting import in_order, shuffled_along
 from audit.proof.rules.stand_ins import standing_in
 from audit.proof.values.forms import SERIALS
+from audit.proof.values.origins import Continuous, Permutation
 from audit.proof.values.ranges import ANY, Range
-from audit.proof.values.scalars import CLOCK, Scalar, scalars_among
+from audit.proof.values.scalars import CLOCK, Scalar
 from audit.replay.adjacency import Adjacency
 from audit.replay.batches import Probe, start_on
 from audit.replay.replayer import Replayer
@@ -119,7 +121,17 @@ class TracedRun(Context, Values):
     def unit_draws(self, law: type[Law], shape: tuple[int, ...], owners: Integers | None) -> Cells:
         """`owners` are the agents who draw each row, where that is known."""
         span = Range(-1.0, 1.0) if law.bounded else ANY
-        return as_cells([Scalar(span) for _ in range(math.prod(shape))], shape)
+        draws = [Scalar(span) for _ in range(math.prod(shape))]
+        if law.bounded or self.keeps_all:
+            for draw, owner in zip(draws, each_owner(owners, shape), strict=True):
+                draw.draws = self.new_draw(owner)
+                draw.origin = Continuous(law, draw.draws)
+        return as_cells(draws, shape)
+
+    def owners_of(self, shape: tuple[int, ...]) -> Integers | None:
+        """A draw with an entry for each coordinate may only happen to have one for each agent."""
+        dimension = self.replayer.setting.problem.dimension
+        return None if shape[1:] == (dimension,) else self.process.stream.owners_of(shape)
 
     def deliver(self, message: Outgoing, mean: Cells, values: Cells) -> Cells:
         """What arrives, given a message's `values` and their `mean` before declared noise."""
@@ -145,6 +157,12 @@ class TracedRun(Context, Values):
 
     def cast(self, values: Any, dtype: type) -> Any:
         give_up("computes on encrypted integers")
+
+    def shuffled(self, values: Any, rng: np.random.Generator, apart: bool) -> Any:
+        if apart:
+            return Traced(shuffled_along(values.cells, 1))
+        order = Permutation(values.shape[1], self.new_draw(None, trusted=True))
+        return Traced(np.array([in_order(order, values.cells[0].tolist())], dtype=object))
 
     def minimize(self, gradient: Callable[[Array], Array], linear: Any, weight: Any) -> Any:
         self.used_by_each_agent(linear.cells)
@@ -177,27 +195,12 @@ class TracedRun(Context, Values):
 
     def _draw(self, site: Site, rest: Rest) -> Any:
         if site.law is None:
-            return self._other_draw(site)
+            return other_draw(site, self)
         if site.kwargs.keys() & {"out", "dtype"} or len(site.args) > 3:
             give_up(f"calls {site.sampler} with a dtype or an out")
-        (loc, scale, _), dimension = site.parameters, self.replayer.setting.problem.dimension
-        # A draw with an entry for each coordinate may only happen to have one for each agent.
-        owners = None if site.shape[1:] == (dimension,) else site.owners
-        units = Traced(self.unit_draws(site.law, site.shape, owners))
+        loc, scale, _ = site.parameters
+        units = Traced(self.unit_draws(site.law, site.shape, self.owners_of(site.shape)))
         return loc + scale * (units if site.law.bounded else self._noise_factor * units)
-
-    def _other_draw(self, site: Site) -> Any:
-        """The observer is told its outcome, so its parameters must be public."""
-        arrays = traced_in([site.args, site.kwargs])
-        self.settle([c for a in arrays for c in scalars_among(list(a.cells.flat)) if c.noise])
-        if not all(array.is_public for array in arrays):
-            give_up(f"draws by {site.sampler} with a parameter that depends on the secret")
-
-        def draw(*args: Any, **kwargs: Any) -> Any:
-            return replace(site, stream=stream(0, "shapes"), args=args, kwargs=kwargs).draw()
-
-        draw.__name__ = site.sampler
-        return on_public(draw, site.args, site.kwargs, _range_of_draw(site) if not arrays else ANY)
 
     def _note_foreign(self, site: Site) -> None:
         if site.stream is None:
@@ -240,19 +243,6 @@ def _copy_of(mechanism: Mechanism) -> Mechanism:
         return deepcopy(mechanism)
     except (TypeError, RuntimeError):  # it holds a file, a lock or the like
         return copy(mechanism)
-
-
-def _range_of_draw(site: Site) -> Range:
-    """For the draws that serve as coins and masks."""
-    first = site.args[0] if site.args else None
-    if site.sampler == "binomial" and first is not None:
-        return Range(0.0, float(np.max(first)))
-    if site.sampler in ("choice", "permutation") and first is not None and np.ndim(first):
-        values = np.asarray(first)
-        return (
-            Range(float(values.min()), float(values.max())) if values.dtype.kind in "biuf" else ANY
-        )
-    return ANY
 
 
 @contextmanager

@@ -25,7 +25,7 @@ class Observer:
 
     def rows(self, message: Outgoing) -> Mask | bool:
         """True if it reads every row, False if it reads none, and otherwise which."""
-        key = message.per_link, message.readers
+        key = message.per_link, message.readers, message.shuffled
         if message.links is not None and not self._everywhere:
             return self._rows(message)
         if key not in self._known:

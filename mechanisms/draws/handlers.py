@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mechanisms.draws.declared import DECLARED
+from mechanisms.draws.laws.integers import integer_ends
 from mechanisms.draws.laws.uniform import Uniform
 from mechanisms.draws.site import Handler, Rest, Site, Units
 
@@ -42,22 +43,20 @@ def scaling(factor: float) -> Handler:
     return handle
 
 
-def at_extreme(side: int, samplers: Container[str]) -> Handler:
-    """Puts these samplers' uniform draws, or integers, at their lowest (−1) or highest (1)."""
+def at_extreme(side: float, samplers: Container[str]) -> Handler:
+    """Puts these samplers' uniform draws, or integers, from their lowest (−1) to their highest (1).
+
+    A side of 0 leaves them random.
+    """
 
     def handle(site: Site, rest: Rest) -> Any:
         if not side or site.sampler not in samplers:
             return rest(site)
         if site.law:
             return site.at(lambda shape: np.full(shape, side * Uniform.furthest))
-        return np.zeros_like(rest(site)) + integer_ends(*site.args, **site.kwargs)[side > 0]
+        low, high = integer_ends(*site.args, **site.kwargs).parameters
+        between = low + np.floor((side + 1) / 2 * (high - low + 1.0))
+        drawn = np.zeros_like(rest(site))
+        return drawn + (high if side == 1 else np.asarray(between).astype(drawn.dtype))
 
     return handle
-
-
-def integer_ends(
-    low: Any, high: Any = None, size: Any = None, dtype: Any = None, endpoint: bool = False
-) -> tuple[Any, Any]:
-    """The least and the greatest value of NumPy's `integers`, given its arguments."""
-    low, high = (0, low) if high is None else (low, high)
-    return low, np.subtract(high, not endpoint)

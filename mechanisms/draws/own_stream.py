@@ -57,8 +57,12 @@ class OwnStream:
             return self._seeding(site, *site.args, **site.kwargs)
         if site.stream is not self._rng:
             return self._foreign(site)
-        site.owners = self._owners.get(site.shape[:2]) if site.law else None
+        site.owners = self.owners_of(site.shape) if site.law else None
         return rest(site)
+
+    def owners_of(self, shape: tuple[int, ...]) -> Integers | None:
+        """The agent who makes each row of a draw with this shape, if the shape tells."""
+        return self._owners.get(shape[:2])
 
     def _foreign(self, site: Site) -> Any:
         self.on_foreign(site)

@@ -20,6 +20,7 @@ Place: TypeAlias = tuple[str, int, int]
 """A file, a line, and the instruction that tells the calls on that line apart."""
 _PASSING_ON = (
     *("audit.", "mechanisms.draws.", "numpy.", "scipy.", "pandas.", "random.", "secrets."),
+    *("mechanisms.run.", "mechanisms.values."),
     *("torch._tensor.", "torch.overrides.", "torch.distributions.", "multiprocessing."),
 )
 

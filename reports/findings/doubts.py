@@ -9,9 +9,9 @@ _MORE_NOISE = "Add noise or raise the claim to cover that figure, or check that 
 _SENTENCES: dict[str, tuple[str, str]] = {
     "own-draws": (
         "It makes a draw that is not normal or Laplace noise, and that the observer is not shown "
-        "({detail}). Replay cannot average over it.",
-        "Use normal or Laplace noise. If the draw is public, broadcast it before it is used; in a "
-        "program, take it from a generator with a constant seed.",
+        "({detail}). The search cannot cover every effect of such a draw.",
+        "In a mechanism, claim the upper bound if there is one. If the draw is public, broadcast "
+        "it before it is used; in a program, take it from a generator with a constant seed.",
     ),
     "unseeded": (
         "It may draw randomness that the audit cannot choose or repeat, as a compiled library or "

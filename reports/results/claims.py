@@ -314,6 +314,7 @@ class ProofRow(Record):
         noise: The scale of the noise that is left in it.
         relative: Whether both are multiples of a public value that varies from run to run.
         cost: Their ratio.
+        measure: For other randomness than added noise, what the cost counts.
     """
 
     iteration: int
@@ -323,6 +324,7 @@ class ProofRow(Record):
     noise: Number
     relative: bool = False
     cost: Number
+    measure: str | None = None
 
 
 class Proof(Record):

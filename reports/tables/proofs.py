@@ -41,8 +41,8 @@ def proof_table(report: Report, whole: bool = False) -> Table:
 
 
 def _shortened(rows: Sequence[ProofRow]) -> Iterator[list[Cell]]:
-    for kind in dict.fromkeys((row.message, row.law) for row in rows):
-        own = [row for row in rows if (row.message, row.law) == kind]
+    for kind in dict.fromkeys((row.message, row.law, row.measure) for row in rows):
+        own = [row for row in rows if (row.message, row.law, row.measure) == kind]
         runs = [list(run) for _, run in groupby(own, lambda r: f"{r.cost:.9g} {r.noise:.9g}")]
         shown = len(runs) if len(runs) <= _MOST_ROWS else _MOST_ROWS // 2
         yield from map(_row, runs[:shown])
@@ -62,6 +62,10 @@ def _iterations(run: Sequence[ProofRow]) -> Cell:
 
 def _row(run: Sequence[ProofRow]) -> list[Cell]:
     row = run[0]
+    if row.measure:
+        details = [row.measure, *(["each"] if len(run) > 1 else [])]
+        cost = Cell(number(row.cost, 6), details, {"cost": row.cost, "measure": row.measure})
+        return [_iterations(run), plain("message", row.message), Cell("–"), Cell("–"), cost]
     relative = ["times a public value"] if row.relative else []
     return [
         _iterations(run),

@@ -7,6 +7,7 @@ from dataclasses import replace
 from attacks.adversary import EAVESDROPPER
 from audit.checks.epsilon.ceilings import traced
 from audit.checks.epsilon.verdict import PendingVerdict
+from audit.distributions.searching import with_distributions
 from audit.loss.verdict import Budget, Ceiling, decide
 from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
@@ -59,7 +60,8 @@ def _ever_further(
             if glance.epsilon == math.inf:
                 yield glance, None
         ceiling, leads = traced(experiment, replayer, claimed=False)
-        worst = judge(replayer, replace(question, leads=leads)).worst
+        question = replace(question, leads=leads)
+        worst = with_distributions(replayer, question, judge(replayer, question)).worst
         yield worst, Ceiling(ceiling.epsilon) if run is whole else None
 
 

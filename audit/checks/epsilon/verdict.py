@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from audit.checks.epsilon.attack import DistinguishingTest, choose_test
 from audit.checks.epsilon.counting import Scores, count_errors
+from audit.distributions.searching import with_distributions
 from audit.loss.tolerances import SOLVED
 from audit.loss.verdict import Budget, Ceiling, decide
 from audit.replay.accounting.worst_trace import WorstTrace
@@ -52,6 +53,7 @@ def prepare_verdict(
     """Judge by replay, and choose an attack if it has `trials`. `plain` is a search so far."""
     neural, claimed = not replayer.setting.is_cheap, question.claimed
     judged = judge(replayer, replace(question, with_curve=not neural), plain)
+    replayed, judged = judged, with_distributions(replayer, question, judged)
     worst, search, notes = judged.worst, judged.search, []
     test, unsampled = None, None
     too_many = replayer.setting.record_count > _MOST_RECORDS
@@ -70,6 +72,8 @@ def prepare_verdict(
             worst = worst.doubted(_on_a_small_problem(replayer, question))
     elif replayer.full or not trials:
         pass
+    elif judged is not replayed and not _is_open(question, worst):
+        notes.append("No attack on ε was run, because exact distributions show more than samples.")
     elif search.diagnostics.rate and (search.diagnostics.samples or too_many):
         notes.append("No attack on ε was run, because it does not model batches of records.")
     elif search.diagnostics.mixes_trials:
@@ -94,6 +98,12 @@ def prepare_verdict(
     return PendingVerdict(
         worst.noted(*notes), known, used.roundoff, test, diverged, unsampled, base, nonlinear
     )
+
+
+def _is_open(question: Question, worst: WorstTrace) -> bool:
+    """Whether there is a claim that an attack might still refute."""
+    decided = question.leads.proved or question.is_refuted_by(worst)
+    return question.claimed is not None and not decided
 
 
 def _on_curvature(replayer: Replayer, pair: Pair) -> list[str]:

@@ -3,19 +3,20 @@
 import dis
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import PurePath
 from types import CodeType
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from audit.proof.values.scalars import Powers, Scalar
+from audit.proof.values.origins import Formula, Permutation
+from audit.proof.values.scalars import Cell, Powers, Scalar
 from mechanisms.draws.references import is_installed
 from mechanisms.simulation import Interruption
 
 _SIMULATION = "mechanisms.simulation."
-_DRIVING = (_SIMULATION, "audit.proof.proving.")
+_DRIVING = (_SIMULATION, "audit.proof.proving.", "audit.distributions.recording.")
 _MACHINERY, _BUILT_IN = ("audit.", "mechanisms."), "mechanisms.algorithms."
 
 
@@ -36,16 +37,42 @@ class Context:
         thresholds: The places at which such steps change their formula.
     """
 
+    keeps_all = False
+    """Whether every draw has a bit, and every number its formula."""
+
     def __init__(self, most_work: float, memory: int) -> None:
         self.stopped: str | None = None
         self.work, self.most_work, self.memory = 0, most_work, memory
         self.norms: dict[Powers, Scalar] = {}
         self.frozen: dict[int, object] = {}
         self.bends, self.thresholds = False, set[float]()
+        self._bits = 0
 
     def settle(self, values: Sequence[Scalar]) -> None:
         """Rid these of hidden noise, before a step that is not linear."""
         raise NotImplementedError
+
+    def rule_for(self, rule: Callable[..., Any]) -> Callable[..., Any]:
+        """What to apply to single entries, in place of this rule."""
+        return rule
+
+    def made(self, result: Scalar, formula: Formula) -> None:
+        """A rule has made this number. It is told only of those with `draws`, or `keeps_all`."""
+        result.origin = formula
+
+    def permuted(self, order: Permutation, rows: list[list[Cell]]) -> list[list[Cell]] | None:
+        """The rows in a random order, if the run makes something of that order's secrecy."""
+        return None
+
+    def new_draw(self, owner: int | None, *, trusted: bool = False) -> int:
+        """The bit of one more draw. A `trusted` party makes it, or else its owner, or anyone."""
+        self._bits += 1
+        return 1 << self._bits - 1
+
+    @property
+    def has_draws(self) -> bool:
+        """Whether any draw has been given a bit."""
+        return self._bits > 0
 
     def spend(self, work: int) -> None:
         """Count some work, and give up if there has been too much."""

@@ -82,7 +82,7 @@ def _without_rule(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) 
             function = np.ndarray.astype
         return on_constants(function, args, kwargs)
     cells = scalars_among([cell for array in arrays for cell in array.cells.flat])
-    current().settle([cell for cell in cells if cell.noise])
+    current().settle([cell for cell in cells if cell.noise or cell.draws])
     if not all(array.is_public for array in arrays):
         name = "indexes" if function in (getitem, setitem) else f"calls {function.__name__} on"
         give_up(f"{name} a value that depends on the secret, and there is no rule for that")

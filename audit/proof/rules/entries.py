@@ -273,7 +273,8 @@ def rounded(function: Callable[[float], float], value: Scalar) -> Outcome:
     low, high, _ = value.range
     step = lipschitz(Range(float(function(low)), float(function(high))), [0.0], [value])
     step.result.vanishes = value.vanishes
-    return step._replace(jump=lambda reach: float(np.floor(reach)) + 1, abrupt=True)
+    rounds = function is not np.trunc  # which can err one way below zero, and the other way above
+    return step._replace(jump=lambda reach: float(np.floor(reach)) + 1, abrupt=True, rounds=rounds)
 
 
 def position(*cells: Cell) -> Outcome:

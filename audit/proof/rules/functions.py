@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from audit.proof.rules import entries, mapping
+from audit.proof.rules import entries, mapping, permuting
 from audit.proof.rules.array import FLOAT, Traced, cells_of, dtype_of
 from audit.proof.rules.context import current, users_line
 from audit.proof.rules.mapping import Axes, as_cells
@@ -99,11 +99,14 @@ def _along(a: Any, axis: int, span: Range | None, gain: float, blame: Blame | No
 
 
 def _sort(a: Any, axis: int = -1, kind: object = None) -> Any:
-    """Sorting brings two vectors no further apart, in any norm."""
+    """Sorting brings two vectors no further apart, in any norm. It hides an order too."""
+    a = Traced(permuting.shuffled_along(a.cells, axis, only_for_credit=True), a.dtype)
     return Traced(_along(a, axis, None, 1.0, Blame("loose", "sorting", users_line())), a.dtype)
 
 
 def _argsort(a: Any, axis: int = -1, kind: object = None) -> Any:
+    if (orders := permuting.random_orders(a.cells, axis)) is not None:
+        return Traced(orders, _WHOLE)
     length = a.shape[axis]
     copies = np.repeat(np.expand_dims(np.moveaxis(a.cells, axis, -1), -2), length, -2)
     rows = copies.reshape(-1, length).tolist()

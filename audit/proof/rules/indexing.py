@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from audit.proof.rules import mapping
+from audit.proof.rules import mapping, permuting
 from audit.proof.rules.array import Traced, replaced, traced_in
 from audit.proof.rules.context import CURRENT, give_up
 from audit.proof.rules.functions import astype, traced
@@ -43,6 +43,12 @@ def get(array: Traced, index: Any) -> Any:
     if _is_mask(parts):
         return Selection(parts[0], array.copy().reshape(-1, *array.shape[parts[0].ndim :]))
     flat, chosen = array.cells.ravel(), None
+    first, (axis, *others), (spread, *_) = _varying(array, parts)
+    stride = int(np.prod(array.shape[axis + 1 :]))
+    if not others and permuting.are_places(spread.cells, array.shape[axis]):
+        return Traced(
+            permuting.gathered(flat, first, stride, spread.cells), array.dtype
+        ).as_number()
     for places, hit in _choices(array, parts):
         there = np.asarray(flat[places], dtype=object)
         chosen = there if chosen is None else mapping.where(hit, there, chosen)
@@ -71,8 +77,8 @@ def put(array: Traced, index: Any, values: Any) -> None:
     store(array, ..., flat.reshape(array.shape))
 
 
-def _choices(array: Traced, parts: tuple[Any, ...]) -> Iterator[tuple[Integers, mapping.Cells]]:
-    """For each value of the parts that vary: the places that it names, and where it is the one."""
+def _varying(array: Traced, parts: tuple[Any, ...]) -> tuple[Integers, list[int], list[Traced]]:
+    """The places named if each part that varies is 0; and those parts' axes and entries."""
     varying = [n for n, part in enumerate(parts) if _varies(part)]
     if any(parts[n].dtype.kind not in "iu" for n in varying):
         raise NoRuleError
@@ -81,7 +87,12 @@ def _choices(array: Traced, parts: tuple[Any, ...]) -> Iterator[tuple[Integers, 
     spread = [
         _spread(array.shape, fixed, n, a, parts[n]) for n, a in zip(varying, axes, strict=True)
     ]
-    first = np.asarray(np.arange(array.size).reshape(array.shape)[tuple(fixed)])
+    return np.asarray(np.arange(array.size).reshape(array.shape)[tuple(fixed)]), axes, spread
+
+
+def _choices(array: Traced, parts: tuple[Any, ...]) -> Iterator[tuple[Integers, mapping.Cells]]:
+    """For each value of the parts that vary: the places that it names, and where it is the one."""
+    first, axes, spread = _varying(array, parts)
     for values in product(*(range(array.shape[axis]) for axis in axes)):
         places, hit = first, np.ones(first.shape, dtype=bool)
         for part, axis, value in zip(spread, axes, values, strict=True):

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from audit.proof.rules import entries
 from audit.proof.rules.context import current, users_line
-from audit.proof.values.forms import Blame, Unit, atoms_in, targets_of
+from audit.proof.values.forms import SERIALS, Blame, Unit, atoms_in, targets_of
+from audit.proof.values.origins import Formula
 from audit.proof.values.scalars import Cell, Scalar, differs, scalars_among
 from audit.proof.values.steps import Step, close_row, joint_atom
 
@@ -41,15 +42,22 @@ def mapped(
     context = current()
     if rule is not entries.add:
         bent = [cell for own in arguments for cell in _bent(rule, own)]
-        context.settle([cell for cell in bent if cell.noise])
+        context.settle([cell for cell in bent if cell.noise or cell.draws])
     results: list[Cell] = []
     rows: dict[int, list[Step]] = defaultdict(list)
     width = shape[-1] if shape else 1
+    applied, before = context.rule_for(rule), next(SERIALS)
     for own in arguments:
-        outcome = rule(*own) if Scalar in map(type, own) else plain(*own)
+        outcome = applied(*own) if Scalar in map(type, own) else plain(*own)
         if isinstance(outcome, Step):
             rows[len(results) // width].append(outcome)
-        results.append(entries.result_of(outcome))
+        results.append(result := entries.result_of(outcome))
+        if (
+            type(result) is Scalar
+            and (result.draws or context.keeps_all)
+            and result.serial > before
+        ):
+            context.made(result, Formula(rule, plain, own))
     line = users_line() if rows else ""
     for steps in rows.values():
         close_row(steps, name, line)

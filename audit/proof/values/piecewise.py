@@ -126,7 +126,8 @@ def monomial(coefficient: Rational, power: int = 0) -> Function:
     return Function((mpq(0),), (piece.at(mpq(0)),), (piece, piece))
 
 
-def _inside(low: Rational, high: Rational) -> Rational:
+def inside(low: Rational, high: Rational) -> Rational:
+    """A place between two ends, of which one may be infinite."""
     return high - 1 if math.isinf(low) else low + 1 if math.isinf(high) else (low + high) / 2
 
 
@@ -220,7 +221,7 @@ def apply(operation: str, *functions: Function) -> Function:
     cuts = sorted(zeros.union(*(function.cuts for function in functions)))
     pieces = [
         on_pieces(t, *(f.pieces[bisect_left(f.cuts, t)] for f in functions))
-        for t in (_inside(*ends) for ends in pairwise([-math.inf, *cuts, math.inf]))
+        for t in (inside(*ends) for ends in pairwise([-math.inf, *cuts, math.inf]))
     ]
     first = [mpq(0) if t in zeros else functions[0].at(t) for t in cuts]
     values = [

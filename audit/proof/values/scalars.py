@@ -93,6 +93,9 @@ class Scalar:
         range: It holds in both problems, on every trace.
         uses: What went into it by no message: a bit for each agent's secret, and then a bit for
             each hidden draw.
+        draws: A bit for each draw that went into it, by messages too, since it was last seen. Only
+            a run that looks for credit gives bits to normal, Laplace and logistic noise.
+        origin: The draw that it is, or the formula that made it, where that has been kept.
         vanishes: A target whose removal makes it exactly zero.
         undefined: Whether the secret can make it NaN or infinite, so that nothing bounds it.
         vague: Whether its range may be wide only for want of a better rule. No bound depends on
@@ -103,7 +106,8 @@ class Scalar:
 
     shift: Form = {}  # noqa: RUF012 (a form is never changed)
     noise: NoiseForm = {}  # noqa: RUF012
-    uses = seen = 0
+    uses = seen = draws = 0
+    origin: object = None
     vanishes: int | None = None
     undefined = vague = False
     link: Link | None = None
@@ -117,6 +121,8 @@ class Scalar:
         for each in inputs:
             if each.uses:
                 self.uses |= each.uses
+            if each.draws:
+                self.draws |= each.draws
             if each.undefined:
                 self.undefined = True
             if each.vague:
@@ -140,8 +146,8 @@ class Scalar:
     def as_product(self) -> tuple[Rational, Unit]:
         """A public number as a constant times a unit. Old products start afresh, to stay short."""
         link = self.link
-        if link is None or link.parent:
-            return 1, self.variable
+        if link is None or link.parent or (link.factor < 0 and self.range.is_positive):
+            return 1, self.variable  # a minimum is minus a maximum, and a unit should be positive
         is_short = self.serial > CLOCK.began or sum(abs(power) for _, power in link.unit) <= 1
         return (link.factor, link.unit) if is_short else (1, self.variable)
 

@@ -37,6 +37,7 @@ class Step(NamedTuple):
     Attributes:
         jump: From the furthest that the first input moves, to the most that jumps can add.
         abrupt: Whether to blame it for a jump, if the bound turns out to be large.
+        rounds: Whether it is its input, rounded to a whole number.
     """
 
     result: Scalar
@@ -45,6 +46,7 @@ class Step(NamedTuple):
     unit: Unit = ()
     jump: Callable[[float], float] | None = None
     abrupt: bool = False
+    rounds: bool = False
 
 
 def derived_atom(forms: Sequence[Form], bound: Callable[[], Radii], own: Blame | None) -> Atom:
@@ -88,6 +90,9 @@ def _radii(steps: Sequence[Step]) -> Radii:
         norms = Norms(*map(total, zip((0.0,) * 3, *smooth[target], strict=True)))
         if target in reach:
             norms = _with_jumps(norms, [s.jump(reach[target].largest) for s in steps if s.jump])
+            if all(step.rounds for step in steps):  # each moves by at most 1 more than its input
+                near = map(total, zip(reach[target], Norms.of([1.0] * len(steps)), strict=True))
+                norms = Norms(*map(min, norms, near))
         widths = [s.range.size if s.result.vanishes == target else s.range.width for s in steps]
         radii[target] = Norms(*map(min, norms, Norms.of(widths))).tightened(len(steps))
     return radii

@@ -57,7 +57,8 @@ def record(replayer: Replayer, pair: Pair) -> list[Draw]:
 def _depends_on_the_trial(site: Site, trials: int) -> bool:
     """Only the location and scale of noise may depend on the state: those are measured."""
     given = [np.asarray(value) for value in (*site.args, *site.kwargs.values())]
-    return any(v.ndim and len(v) == trials and (v != v[0]).any() for v in given)
+    own = [v for v in given if v.ndim and len(v) == trials]
+    return any(v.dtype.kind == "f" or (v != v[0]).any() for v in own)
 
 
 def script_of(draws: list[Draw], realization: Realization, others: set[str]) -> Script:

@@ -65,15 +65,18 @@ class Realization:
     """Decides the draws that are not noise. All trials get the same ones.
 
     Attributes:
-        extreme: Put every uniform draw and every integer at its lowest (−1) or highest (1).
+        extreme: Put every uniform draw and every integer at its lowest (−1), its highest (1), or
+            that far between. At 0 they are random.
         once: Do that in this iteration alone.
         redrawn: A line whose draws come from another seed, and are the only ones put at an extreme.
+        row: Do that only to this row of axis 1.
     """
 
     seed: int
-    extreme: int = 0
+    extreme: float = 0
     once: int | None = None
     redrawn: str | None = None
+    row: int | None = None
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,12 @@ class Prompter:
         chosen, planned = self._script.realization, self._planned
         now = chosen.once is None or (planned and planned.iteration == chosen.once)
         now = now and (chosen.redrawn is None or (planned and planned.line == chosen.redrawn))
-        return at_extreme(chosen.extreme if now else 0, BOUNDED)(site, rest)
+        moved = at_extreme(chosen.extreme if now else 0, BOUNDED)(site, rest)
+        if not now or chosen.row is None or np.ndim(moved) < 2:
+            return moved
+        drawn = np.array(rest(site))
+        drawn[:, chosen.row : chosen.row + 1] = moved[:, chosen.row : chosen.row + 1]
+        return drawn
 
     def _next(self, site: Site) -> Units | None:
         draws, self._made = self._script.draws, self._made + 1

@@ -20,6 +20,7 @@ class Leads:
         joins: Whether such a step takes the values of several agents, so that their data matters.
         curvature: Whether the costs' Hessians matter.
         reshapes: Whether hidden noise passes through a cost.
+        ceiling: The upper bound on ε.
     """
 
     strength: float = math.inf
@@ -33,3 +34,4 @@ class Leads:
     joins: bool = False
     curvature: bool = False
     reshapes: bool = False
+    ceiling: float = math.inf

@@ -4,11 +4,13 @@ from functools import lru_cache
 from importlib import import_module
 from pkgutil import iter_modules
 
+from mechanisms.draws.discrete import Discrete
 from mechanisms.noise import Law, Noise
 
 for _found in iter_modules(__path__):
     import_module(f"{__name__}.{_found.name}")
 LAWS = {law.name: law for law in Law.__subclasses__()}
+DISCRETE = {sampler: law for law in Discrete.__subclasses__() for sampler in law.samplers}
 
 
 def law_of(noise: Noise | None) -> type[Law] | None:

@@ -1,0 +1,1 @@
+"""Lower bounds for any randomness, from the exact distributions of what one pair's runs send."""
