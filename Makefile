@@ -48,6 +48,7 @@ bench: .venv/torch
 	$(BIN)/python benchmarks/fit_cost.py
 	$(BIN)/python benchmarks/membership.py
 	$(BIN)/python benchmarks/other_randomness.py
+	$(BIN)/python benchmarks/script_map.py
 
 # mypy needs torch, and the tests of neural networks and of Opacus skip without it.
 .venv/torch: .venv/installed

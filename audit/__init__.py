@@ -13,20 +13,25 @@ require_own_packages()
 if TYPE_CHECKING:
     from audit.api.logs import trace
     from audit.api.one_run import one_run
-    from audit.api.programs import assert_program_not_refuted, verify_program
+    from audit.api.programs import assert_program_not_refuted, compare_program, verify_program
     from audit.api.simulations import assert_not_refuted, compare, run, sensitivity, verify
     from audit.api.tuning import tune
     from audit.estimators.information import mutual_information
+    from audit.marks import acting_as, end_round, send
     from audit.sources.logs.recorder import Recorder
 
 __all__ = [
     "Recorder",
+    "acting_as",
     "assert_not_refuted",
     "assert_program_not_refuted",
     "compare",
+    "compare_program",
+    "end_round",
     "mutual_information",
     "one_run",
     "run",
+    "send",
     "sensitivity",
     "trace",
     "tune",
@@ -35,6 +40,8 @@ __all__ = [
 ]
 
 _ELSEWHERE = {
+    **dict.fromkeys(["acting_as", "end_round", "send"], "audit.marks"),
+    "compare_program": "audit.api.programs",
     "assert_program_not_refuted": "audit.api.programs",
     "mutual_information": "audit.estimators.information",
     "one_run": "audit.api.one_run",
@@ -48,7 +55,8 @@ _ELSEWHERE = {
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'audit' has no attribute {name!r}")
-    return getattr(import_module(_ELSEWHERE.get(name, "audit.api.simulations")), name)
+    globals()[name] = getattr(import_module(_ELSEWHERE.get(name, "audit.api.simulations")), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

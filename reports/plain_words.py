@@ -29,8 +29,9 @@ class Account:
 def what_was_tested(report: Report) -> str:
     """The parties, the data and the length of the run."""
     subjects = listed([result.label for result in report.results], 4)
-    if report.source == "program":
-        return f"We tested the program {subjects}, by calling it on inputs that differ a little."
+    if report.of_code:
+        inputs = "inputs that differ a little" if report.results[0].epsilon else "made-up inputs"
+        return f"We tested the program {subjects}, by calling it on {inputs}."
     parties = f"{len(report.network.agents):,} parties"
     if report.source == "log":
         return f"We examined a record of the messages that {parties} exchanged."

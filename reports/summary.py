@@ -14,7 +14,7 @@ from reports.wording import number
 _ORDER = ("refuted", "undecided", "warning", "leak", "note")
 _CAUSES_OF_FORMAT_3 = (
     *("no-bound", "jump", "contradiction", "at-noise", "bypass", "raw-noise", "lost-noise"),
-    *("unequal-sites", "shared-stream", "many-values"),
+    *("unequal-sites", "shared-stream", "many-values", "unmarked"),
 )
 
 
@@ -29,7 +29,7 @@ def with_findings(report: Report) -> Report:
     newer = newer or any(r.terms and r.terms.adjacency != "gradient-l1" for r in report.results)
     version = 2 if newer or any(finding.level == "undecided" for finding in findings) else 1
     doubts = [doubt for check in checks for doubt in check.doubts]
-    newest = any(doubt.cause in _CAUSES_OF_FORMAT_3 for doubt in doubts)
+    newest = report.source == "script" or any(d.cause in _CAUSES_OF_FORMAT_3 for d in doubts)
     newest = newest or any(c.at_noise is not None and c.replay is None for c in checks)
     newest = newest or any(c.currency and c.currency.attack for c in checks)
     newest = newest or any(r.sweep or r.membership or r.persons for r in report.results)
@@ -71,7 +71,7 @@ def headline(report: Report) -> str:
         sentences.insert(0, f"A privacy claim is false for {among(refuted)}.")
     elif not undecided and any(r.claims_something and not r.undecided for r in results):
         within = " within δ" if any(result.nominal for result in results) else ""
-        tried = "inputs" if report.source == "program" else f"problems{within}"
+        tried = "inputs" if report.of_code else f"problems{within}"
         claiming = [r for r in results if r.claims_something and not r.undecided]
         if report.source == "log":
             sentences.append("The claim was not refuted by this sample, which can miss much.")

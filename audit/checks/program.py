@@ -1,17 +1,25 @@
 """The check of a program's claim."""
 
+from typing import cast
+
 from audit.checks.check import Check, Measurements
 from audit.planning.experiment import Experiment
 from audit.runtime.store import UnitStore
 from audit.runtime.units import Stages
+from audit.sources.program import Program
 
 
 def _procedure(experiment: Experiment, store: UnitStore, found: Measurements) -> Stages:
     """It has no units, since the function may be one that cannot be sent to another process."""
     from audit.checks.epsilon.from_calls import judge_program  # no other audit needs all that
+    from audit.checks.epsilon.from_scripts import judge_script
+    from audit.scripts.marked import MarkedProgram
 
     yield from ()
-    judge_program(experiment, found)
+    if isinstance(program := cast(Program, experiment.source), MarkedProgram):
+        judge_script(experiment, program, found)
+    else:
+        judge_program(experiment, program, found)
 
 
 CHECK = Check(_procedure, names={"epsilon"}, needs={"function"})

@@ -12,6 +12,7 @@ from audit.cli.terminal import exit_status, noted_interrupt, progress_display, s
 from audit.planning.commands import plan_kind, plan_scenario
 from audit.planning.plan import Plan
 from audit.planning.programs import plan_program
+from audit.planning.scripts import plan_comparison
 from reports.output import require_writable
 from reports.results import Report
 
@@ -45,6 +46,8 @@ def audit(kind: str, options: Mapping[str, Any]) -> int:
 def _plan(kind: str, options: Mapping[str, Any]) -> Plan:
     if kind == "program":
         return plan_program(program_settings(options))
+    if kind == "script":
+        return plan_comparison(program_settings(options))
     settings = settings_of(options, only_named=kind == "verify")
     if kind == "trace":
         from audit.planning.logs import plan_log  # pyarrow is slow to load

@@ -160,9 +160,7 @@ def verify_program(
     mu: Annotated[float | None, typer.Option(help="A claim of Gaussian DP instead.")] = None,
     rho: Annotated[float | None, typer.Option(help="A claim of zCDP instead.")] = None,
     floating_point: o.FloatingPoint = None,
-    secret_seed: Annotated[
-        bool | None, typer.Option("--secret-seed", help="Take a constant seed to be a secret.")
-    ] = None,
+    secret_seed: o.SecretSeed = None,
     out: o.Out = o.DEFAULT_OUT,
     strict: Annotated[bool, typer.Option("--strict", hidden=True)] = True,
     allow_undecided: o.AllowUndecided = False,
@@ -171,10 +169,41 @@ def verify_program(
     trials: o.Trials = None,
     seed: o.Seed = None,
     confidence: o.Confidence = None,
+    target: o.ClaimTarget = None,
+    coalitions: o.Observers = None,
+    taps: o.Taps = None,
+    colluding: o.Colluding = False,
+    epsilon_map: o.EpsilonMap = None,
+    require_proof: o.RequireProof = None,
     **shared: Any,
 ) -> None:
     """Test the claimed ε of existing code. Exits with 1 if it is false, and 3 if undecided."""
     _audit("program", {**locals(), "jobs": 1})
+
+
+@app.command("compare-program")
+@taking(OUTPUT)
+def compare_program(
+    function: Annotated[str, typer.Argument(metavar="FILE.py:FUNCTION", help="A marked script.")],
+    draw: Annotated[
+        str, typer.Option(metavar="NAME", help="A function in the file that draws one input.")
+    ] = "draw",
+    beside: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A mechanism to show too. Repeatable.")
+    ] = None,
+    target: o.Target = None,
+    coalitions: o.Coalitions = None,
+    taps: o.Taps = None,
+    colluding: o.Colluding = False,
+    secret_seed: o.SecretSeed = None,
+    out: o.Out = o.DEFAULT_OUT,
+    trials: o.Trials = None,
+    seed: o.Seed = None,
+    confidence: o.Confidence = None,
+    **shared: Any,
+) -> None:
+    """Measure what each adversary learns from a script whose messages are marked."""
+    _audit("script", {**locals(), "jobs": 1})
 
 
 @app.command("one-run")
@@ -298,6 +327,9 @@ def init(
     program: Annotated[
         bool, typer.Option("--program", help="Write a plain function for verify-program instead.")
     ] = False,
+    script: Annotated[
+        bool, typer.Option("--script", help="Write a decentralized script with marks instead.")
+    ] = False,
     claim: Annotated[
         str | None,
         typer.Option(
@@ -306,10 +338,11 @@ def init(
         ),
     ] = None,
 ) -> None:
-    """Write a commented scenario, mechanism, attack or program to start from."""
+    """Write a commented scenario, mechanism, attack, program or script to start from."""
     from audit.cli.starting import write_starter
 
-    write_starter(file, attack, claim, program)
+    flags = {"attack": attack, "program": program, "script": script}
+    write_starter(file, [kind for kind, chosen in flags.items() if chosen], claim)
 
 
 @app.command("list")

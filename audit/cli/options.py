@@ -289,3 +289,6 @@ Inputs = Annotated[
         help="The file's list of adjacent inputs, or a saved counterexample. Default: PAIRS.",
     ),
 ]
+SecretSeed = Annotated[
+    bool | None, Option("--secret-seed", help="Take a constant seed to be a secret.")
+]

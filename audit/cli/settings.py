@@ -36,6 +36,15 @@ def settings_of(options: Mapping[str, Any], only_named: bool = False) -> dict[st
         settings["curvature"] = _curvature(settings["curvature"])
     if settings.get("sweep") is not None:
         settings["sweep"] = _sweep(settings["sweep"])
+    _read_adversaries(settings, only_named)
+    reading = {key.removeprefix("network_"): settings.pop(key, None) for key in list(NETWORK)[1:]}
+    settings["network_file"] = _given(reading | {"columns": _names(reading["columns"] or "")})
+    if "file" in settings:
+        settings["data"] = _given({key: settings.pop(key, None) for key in (*DATA, "show_values")})
+    return _given(settings)
+
+
+def _read_adversaries(settings: dict[str, Any], only_named: bool) -> None:
     coalitions = [_names(text) for text in settings.pop("coalitions", None) or ()]
     taps = [_link(text) for text in settings.pop("taps", None) or ()] or None
     colluding = settings.pop("colluding", False)
@@ -48,20 +57,16 @@ def settings_of(options: Mapping[str, Any], only_named: bool = False) -> dict[st
             outside = outside if taps and not colluding else []
             inside = inside if coalitions or colluding else []
         settings["adversaries"] = [*outside, *inside]
-    reading = {key.removeprefix("network_"): settings.pop(key, None) for key in list(NETWORK)[1:]}
-    settings["network_file"] = _given(reading | {"columns": _names(reading["columns"] or "")})
-    if "file" in settings:
-        settings["data"] = _given({key: settings.pop(key, None) for key in (*DATA, "show_values")})
-    return _given(settings)
 
 
 def program_settings(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options of `verify-program`. A plain name is looked for in the function's own file."""
-    settings = _given({key: value for key, value in options.items() if key not in _NOT_SETTINGS})
-    if "around" not in settings and "bound" not in settings:
+    """The options of a command for a program. A plain name is looked for in its own file."""
+    settings = {key: value for key, value in options.items() if key not in _NOT_SETTINGS}
+    _read_adversaries(settings, only_named="draw" not in settings)
+    if not {"around", "bound", "draw"} & (settings := _given(settings)).keys():
         settings.setdefault("pairs", "PAIRS")
     file = settings["function"].rpartition(":")[0]
-    names = {key: settings.get(key, "") for key in ("pairs", "around")}
+    names = {key: settings.get(key, "") for key in ("pairs", "around", "draw")}
     return settings | {key: f"{file}:{name}" for key, name in names.items() if name.isidentifier()}
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
@@ -24,34 +25,35 @@ _NEXT_COMMANDS = {
     "mechanism.py": "privaudit verify {file}:Mine",
     "attack.py": "privaudit compare dgd --attack {file}:Mine",
     "program.py": "privaudit verify-program {file}:release --epsilon 1 --dp-delta 1e-5",
+    "script.py": "privaudit verify-program {file}:gossip --epsilon 2 --dp-delta 1e-5 "
+    "--around DATA --bound 1 --coalition 2 --epsilon-map",
     "scenario.toml": "privaudit run {file}",
 }
 
 
-def write_starter(
-    file: Path, attack: bool, claim: str | None = None, program: bool = False
-) -> None:
-    """Write a starter, and never over an existing file."""
-    named = {"scenario": "scenario.toml", "mechanism": "mine.py", "attack": "my_attack.py"}
-    attack, program = attack or str(file) == "attack", program or str(file) == "program"
-    if program and (attack or claim):
-        raise InputError("choose one of --program, --attack and --claim")
-    file = Path("my_program.py") if program and str(file) in ("scenario.toml", "program") else file
+def write_starter(file: Path, flags: Sequence[str], claim: str | None = None) -> None:
+    """Write a starter of the kind that a flag or the name asks for, and never over a file."""
+    kinds = {*flags, *({str(file)} & {"attack", "program", "script"})}
+    if len(kinds) > 1 or (claim and kinds - {"attack"}):
+        raise InputError("choose one of --program, --script, --attack and --claim")
+    own = next(iter(kinds), None)
+    if own and (str(file) == own or (own != "attack" and str(file) == "scenario.toml")):
+        file = Path(f"my_{own}.py")
+    named = {"scenario": "scenario.toml", "mechanism": "mine.py"}
     if claim is not None and claim not in _CLAIMS:
         raise InputError(f"unknown kind of claim {claim!r}. Choose from: {', '.join(_CLAIMS)}")
     file = Path("mine.py" if claim and str(file) == "scenario.toml" else named.get(str(file), file))
-    if claim and (attack or file.suffix != ".py"):
+    if claim and (own or file.suffix != ".py"):
         raise InputError("--claim is for a mechanism, whose file's name ends in .py")
     if file.suffix == ".py" and file.stem.lower() in PACKAGES:
         raise InputError(
             f"{file.name} would hide privaudit's package {file.stem.lower()!r} from scripts beside "
             f"it. Choose another name, such as my_{file.name}"
         )
-    if file.suffix not in (".py", ".toml") or ((attack or program) and file.suffix != ".py"):
-        wanted = ".py" if attack or program else ".toml for a scenario, or in .py for a mechanism"
+    if file.suffix not in (".py", ".toml") or (own and file.suffix != ".py"):
+        wanted = ".py" if own else ".toml for a scenario, or in .py for a mechanism"
         raise InputError(f"the file's name must end in {wanted}; got {str(file)!r}")
-    kind = "attack.py" if attack else "mechanism.py" if file.suffix == ".py" else "scenario.toml"
-    kind = "program.py" if program else kind
+    kind = f"{own}.py" if own else "mechanism.py" if file.suffix == ".py" else "scenario.toml"
     source = kind if claim in (None, "gradient") else f"{claim}.py"
     text = (files("audit.cli") / "starters" / f"{source}.txt").read_text(encoding="utf-8")
     try:

@@ -151,7 +151,7 @@ def _table(content: Content, narrow: bool) -> Table:
 
 def exit_status(report: Report, options: Mapping[str, Any]) -> int:
     """A gate passes an undecided claim only if it is told to, and a run that diverged never."""
-    if not (options["strict"] or options.get("require_proof")):
+    if not (options.get("strict") or options.get("require_proof")):
         return 0
     if report.refuted:
         return 1

@@ -36,9 +36,10 @@ _BEYOND_A_PROOF = (
     "rounding",
     "unused-cost",
     "nothing-sent",
+    "unmarked",
 )
 """A proof is for real numbers and for the runs that were traced. These say that the claim is for
-more than that, or that the secret which it names plays no part."""
+more than that, that the secret which it names plays no part, or that a message is not marked."""
 _CAUSES_OF_FAULTS = ("unbounded", "other-records", "bypass", "raw-noise", "shared-stream")
 _BY_CHANCE = (
     "The attack's bound passed the claim by chance: no trace that it sampled has an exact loss "

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from audit.marks import Address, Marks
 from audit.programs.concurrency import Concurrency
 from audit.programs.outputs import Output, failure, output_of
 from audit.programs.work import tallying
@@ -33,6 +34,15 @@ _GENERATORS = ("Generator", "RandomState", "Random", "SystemRandom")
 
 class BudgetSpentError(Exception):
     """The audit has made as many calls, or taken as long, as it may."""
+
+
+class _MarkedError(BaseException):
+    """A function that is judged by what it returns has sent a message, which nobody would see."""
+
+
+class _UnexpectedMarks(Marks):
+    def sent(self, value: Any, address: Address) -> Any:
+        raise _MarkedError
 
 
 class Dealer:
@@ -82,6 +92,7 @@ class Caller:
             samplers = [*from_numpy.SAMPLERS, *from_standard_library.SAMPLERS]
             samplers += self.concurrency.samplers
             stack.enter_context(Patch(samplers, references(self.function)))
+            self._has_torch = False
             self.loaded_torch()
             stack.enter_context(redirect_stdout(nowhere))
             stack.enter_context(redirect_stderr(nowhere))
@@ -185,10 +196,16 @@ class Caller:
     def call(self, argument: object, dealer: Dealer) -> Output:
         """One call, which is not counted."""
         try:
-            with Handling(self._guarded, *dealer.handlers):
+            with Handling(self._guarded, *dealer.handlers, _UnexpectedMarks()):
                 returned = self.function(argument)
         except MemoryError:
             raise
+        except _MarkedError:
+            raise InputError(
+                "the function calls audit.send on some inputs or draws alone, or through an "
+                "installed package. Name its observers with adversaries=, or --coalition, and let "
+                "the first input be one on which it sends"
+            ) from None
         except (Exception, SystemExit, GeneratorExit) as error:
             return failure(error)
         dealer.end()

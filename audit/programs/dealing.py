@@ -40,7 +40,7 @@ class ScriptedDealer(Dealer):
     """Takes noise from `units`, and other draws from `seed`. Without `units`, noise is too.
 
     Attributes:
-        size: How many unit draws were taken.
+        size, taken: How many unit draws were taken, and which of them the last draw has.
         extreme: Put uniform draws on [0, 1), and seeds, at their lowest (−1) or highest (1).
         lines, others: The line of each noise draw, and the other draws. They are kept if `noting`.
     """
@@ -61,6 +61,7 @@ class ScriptedDealer(Dealer):
         self._extreme, self._noting = extreme, noting
         self._generators: dict[Callable[[int], Any], Any] = {}
         self._firsts: dict[int, int] = {}
+        self.taken = range(0)
         self.noise: list[NoiseDraw] = []
         self.lines: list[str] = []
         self.others: list[OtherDraw] = []
@@ -86,6 +87,7 @@ class ScriptedDealer(Dealer):
                 self.noise.append(NoiseDraw(law.name, shape))
                 if self._noting:
                     self.lines.append(site.line)
+            self.taken = range(self._firsts[number], self._firsts[number] + math.prod(shape))
             own = units[self._firsts[number] :][: math.prod(shape)]
             return own.reshape(shape) if len(own) == math.prod(shape) else np.zeros(shape)
 

@@ -59,6 +59,10 @@ class Movable:
 
         return self._mapped(self._value, "input", move)
 
+    def replaced(self, change: Callable[[Any], Any]) -> Any:
+        """A copy in which each array of the numbers that move is what `change` makes of it."""
+        return self._mapped(self._value, "input", lambda _, leaf: change(leaf))
+
     def name_of(self, place: int) -> str:
         """One number, as the user would index it."""
         for name, shape in self._names:
@@ -73,7 +77,8 @@ class Movable:
         if isinstance(value, np.ndarray | np.generic):
             if value.dtype.kind not in kinds:
                 return value
-            new = np.asarray(change(name, np.asarray(value)))
+            new = change(name, np.asarray(value))
+            new = new if isinstance(new, np.ndarray) else np.asarray(new)
             return new if isinstance(value, np.ndarray) else new[()]
         if type(value) is (int if self.whole else float):
             return change(name, np.array(value)).item()

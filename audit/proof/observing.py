@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from audit.proof.other_draws import Owners
 from audit.proof.rules.array import cells_of
 from audit.proof.rules.context import current, give_up, users_line
 from audit.proof.rules.entries import add
@@ -101,14 +102,12 @@ class ObservedRun(TracedRun):
                 return
         self.require_every_draw_seen()
 
-    def unit_draws(self, law: type[Law], shape: tuple[int, ...], owners: Integers | None) -> Cells:
+    def unit_draws(self, law: type[Law], shape: tuple[int, ...], owners: Owners) -> Cells:
         """A coalition knows its members' draws, and may know any that has no owner."""
         draws = super().unit_draws(law, shape, owners)
         usable = law.pure or (law.name == "gaussian" and not self._pure)
-        if not usable or (self._coalition and owners is None):
-            return draws
-        for place, draw in np.ndenumerate(draws):
-            if owners is None or not self._observer.members[owners[place[1]]]:
+        for draw, owner in zip(draws.flat, owners, strict=True) if usable else ():
+            if not (self._coalition if owner is None else self._observer.members[owner]):
                 draw.noise = {(Draw(law.name), 0, ()): ONE}
                 if self._coalition:
                     draw.uses = 1 << self._agents + len(self._own_draws)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -31,21 +31,23 @@ from mechanisms.draws.truncated import TRUNCATED
 from mechanisms.noise import Law
 from mechanisms.randomness import stream
 
+Owners: TypeAlias = Sequence[int | None]
+"""The agent who makes each entry of a draw, in order. None where that is not known."""
 _WHOLE = np.dtype(np.int64)
 
 
 class Drawing(Protocol):
     """The run that draws."""
 
-    def owners_of(self, shape: tuple[int, ...]) -> Integers | None:
-        """The agent who makes each row of a draw, if its shape tells."""
+    def owners_of(self, shape: tuple[int, ...]) -> Owners:
+        """Those of a draw that is being made."""
 
-    def unit_draws(self, law: type[Law], shape: tuple[int, ...], owners: Integers | None) -> Cells:
+    def unit_draws(self, law: type[Law], shape: tuple[int, ...], owners: Owners) -> Cells:
         """New draws of a law of noise."""
 
 
-def each_owner(owners: Integers | None, shape: tuple[int, ...]) -> list[int | None]:
-    """For every entry of a draw, in order."""
+def each_owner(owners: Integers | None, shape: tuple[int, ...]) -> Owners:
+    """From the agent who makes each row of axis 1, where that is known."""
     if owners is None:
         return [None] * math.prod(shape)
     return list(np.repeat(owners, math.prod(shape[2:])).tolist())
@@ -97,7 +99,7 @@ def _drawn(
     given = [np.broadcast_to(cells_of(each), shape).ravel().tolist() for each in parameters]
     context.settle([cell for own in given for cell in scalars_among(own) if cell.noise])
     steps = []
-    for owner, *own in zip(each_owner(run.owners_of(shape), shape), *given, strict=True):
+    for owner, *own in zip(run.owners_of(shape), *given, strict=True):
         origin, span = describe(own, bit := context.new_draw(owner))
         steps.append(step := entries.lipschitz(span, [math.inf] * len(own), own))
         step.result.origin = origin
@@ -160,11 +162,12 @@ def _truncated(run: Drawing, _: str, *parameters: Any) -> Any:
 
 def _orders(run: Drawing, shape: tuple[int, ...], axis: int) -> Any:
     """An independent permutation along this axis, for each place on the others."""
-    axis, owners = axis % len(shape), run.owners_of(shape)
+    axis, owners = axis % len(shape), np.array(run.owners_of(shape), dtype=object).reshape(shape)
+    vectors = map(set, np.moveaxis(owners, axis, -1).reshape(-1, shape[axis]).tolist())
     others = shape[:axis] + shape[axis + 1 :]
     places = [
         place
-        for owner in each_owner(owners if axis > 1 else None, others)
+        for owner in (own.pop() if len(own) == 1 else None for own in vectors)
         for place in places_of(Permutation(shape[axis], current().new_draw(owner)))
     ]
     return Traced(np.moveaxis(as_cells(places, (*others, shape[axis])), -1, axis), _WHOLE)

@@ -12,9 +12,9 @@ import numpy as np
 
 from audit.proof.costs import COVERED, TracedCosts
 from audit.proof.network import TracedNetwork
-from audit.proof.other_draws import each_owner, other_draw
+from audit.proof.other_draws import Owners, each_owner, other_draw
 from audit.proof.rules.array import Traced, cells_of
-from audit.proof.rules.context import CURRENT, TOO_LARGE, Context, Untraceable, give_up
+from audit.proof.rules.context import TOO_LARGE, Context, Untraceable, as_current, give_up
 from audit.proof.rules.functions import traced
 from audit.proof.rules.mapping import Cells, add, as_cells, constant, multiply
 from audit.proof.rules.permuting import in_order, shuffled_along
@@ -61,7 +61,7 @@ class TracedRun(Context, Values):
         self.mechanism = _copy_of(replayer.mechanism)
         setting, self._foreign = replayer.setting, list[Hashable]()
         network = cast(Network, TracedNetwork(setting.network))
-        with self._as_current():
+        with as_current(self):
             self.process = Process(
                 self.mechanism,
                 replace(setting, network=network, secret="gradient", noise_factor=1.0),
@@ -82,7 +82,7 @@ class TracedRun(Context, Values):
             Untraceable: The iterations so far stand, but the next one has no bound.
         """
         with (
-            self._as_current(),
+            as_current(self),
             _watching_other_samplers(self),
             standing_in(self.mechanism),
         ):
@@ -112,26 +112,27 @@ class TracedRun(Context, Values):
             replayer.mechanism, problems, False, lambda sent: sent.mean, stream(1, "own")
         )
         again.stream.on_foreign, again.log.lost = self._note_foreign, np.zeros(1, dtype=bool)
-        with self._as_current(), _watching_other_samplers(self), suppress(InputError):
+        with as_current(self), _watching_other_samplers(self), suppress(InputError):
             while again.iteration < self.process.iteration and len(self._foreign) < len(first):
                 again.advance()
         if self._foreign[: len(first)] != first:
             raise Untraceable("it draws from a generator of its own that has no constant seed")
 
-    def unit_draws(self, law: type[Law], shape: tuple[int, ...], owners: Integers | None) -> Cells:
-        """`owners` are the agents who draw each row, where that is known."""
+    def unit_draws(self, law: type[Law], shape: tuple[int, ...], owners: Owners) -> Cells:
+        """New draws of a law of noise."""
         span = Range(-1.0, 1.0) if law.bounded else ANY
         draws = [Scalar(span) for _ in range(math.prod(shape))]
         if law.bounded or self.keeps_all:
-            for draw, owner in zip(draws, each_owner(owners, shape), strict=True):
+            for draw, owner in zip(draws, owners, strict=True):
                 draw.draws = self.new_draw(owner)
                 draw.origin = Continuous(law, draw.draws)
         return as_cells(draws, shape)
 
-    def owners_of(self, shape: tuple[int, ...]) -> Integers | None:
+    def owners_of(self, shape: tuple[int, ...]) -> Owners:
         """A draw with an entry for each coordinate may only happen to have one for each agent."""
         dimension = self.replayer.setting.problem.dimension
-        return None if shape[1:] == (dimension,) else self.process.stream.owners_of(shape)
+        rows = None if shape[1:] == (dimension,) else self.process.stream.owners_of(shape)
+        return each_owner(rows, shape)
 
     def deliver(self, message: Outgoing, mean: Cells, values: Cells) -> Cells:
         """What arrives, given a message's `values` and their `mean` before declared noise."""
@@ -180,7 +181,7 @@ class TracedRun(Context, Values):
         mean = values = cells_of(message.mean)
         if (law := law_of(message.noise)) and message.noise:
             scale = multiply(cells_of(message.noise.scale), constant(self._noise_factor))
-            senders = self.senders_of(message)
+            senders = each_owner(self.senders_of(message), mean.shape)
             values = add(mean, multiply(scale, self.unit_draws(law, mean.shape, senders)))
         return Traced(self.deliver(message, mean, values))
 
@@ -206,14 +207,6 @@ class TracedRun(Context, Values):
         if site.stream is None:
             give_up("draws from the operating system")
         self._foreign.append(site.state)
-
-    @contextmanager
-    def _as_current(self) -> Iterator[None]:
-        outer, CURRENT.context = CURRENT.context, self
-        try:
-            yield
-        finally:
-            CURRENT.context = outer
 
 
 def obstacle_to_tracing(replayer: Replayer, most_work: float) -> str | None:

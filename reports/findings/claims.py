@@ -3,7 +3,7 @@
 from reports.findings.doubts import SAMPLING, remedy, why
 from reports.findings.levels import Found, said
 from reports.findings.programs import SYMBOLS, at_noise, caught, symbol_of
-from reports.findings.proofs import ASSUMED, holds_for, why_unproved
+from reports.findings.proofs import ASSUMED, ASSUMED_OF_CODE, holds_for, why_unproved
 from reports.findings.terms import change_in_words
 from reports.results import Epsilon, LowBits, Report, Result, Sensitivity
 from reports.wording import against, at_most, listed, number, percent, with_article
@@ -86,11 +86,8 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
     ):
         attacked += f" The estimate that assumes Gaussian DP is {number(check.estimate)}."
     own = check.currency or check
-    upper = (
-        ""
-        if own.upper is None
-        else f" No pair of problems can lose more than {at_most(own.upper)}."
-    )
+    pairs = "No input in the ball" if report.of_code else "No pair of problems"
+    upper = "" if own.upper is None else f" {pairs} can lose more than {at_most(own.upper)}."
     if check.claimed is None:
         if not ranked:
             yield "note", f"It claims no ε {whom}. {replay}{upper}{attacked}"
@@ -109,7 +106,8 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
         claim = f"{claimed} was not refuted {whom}."
         claim += f" It is tested, not proved, because {why_unproved(report, check)}."
         if check.proved:
-            claim = f"{claimed} is proved {whom}.{upper} {ASSUMED}"
+            assumed = ASSUMED_OF_CODE if report.of_code else ASSUMED
+            claim = f"{claimed} is proved {whom}.{upper} {assumed}"
         replay = "" if check.proved and check.replay is None else f" {replay}"
         text = f"{claim}{_scope(result, check)}{replay}{attacked}"
         if report.source == "log":
@@ -139,8 +137,8 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
         claim = f"{claimed} is false {whom}."
         pair = attack.pair if attack and check.refuted_by == ["attack"] else details.pair
         shown = "" if report.source == "log" else f" The pair of problems has {pair}."
-        shown = f" That is on {pair}." if report.source == "program" else shown
-        if report.source == "program" and own.replay is None:  # why is of no more use
+        shown = f" That is on {pair}." if report.of_code else shown
+        if report.of_code and own.replay is None:  # why is of no more use
             replay = at_noise(check).strip()
         yield "refuted", f"{claim} {replay}".strip() + f"{upper}{where}{shown}{attacked}{advice}"
     if check.floating_point:
@@ -193,7 +191,7 @@ def of_epsilon(report: Report, result: Result, check: Epsilon, ranked: bool) -> 
 
 def shows_estimate(report: Report, check: Epsilon) -> bool:
     """A program's is shown only where it has no better figure."""
-    better = check.at_noise is not None or (report.source == "program" and bool(check.refuted_by))
+    better = check.at_noise is not None or (report.of_code and bool(check.refuted_by))
     return bool(check.estimate) and not better
 
 

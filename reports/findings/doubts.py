@@ -30,9 +30,16 @@ _SENTENCES: dict[str, tuple[str, str]] = {
         "Draw noise for every trial, with size=x.shape.",
     ),
     "unowned-draw": (
-        "The shape of the noise from {detail} does not say which agent draws it. It was taken to "
-        "be unknown to the coalition, which can refute a claim but cannot support one.",
-        "Draw it shaped (trials, agents, ...) or (trials, links, ...).",
+        "Nothing says which agent draws the noise from {detail}. It was taken to be unknown to the "
+        "coalition, which can refute a claim but cannot support one.",
+        "In a mechanism, draw it shaped (trials, agents, ...) or (trials, links, ...). In a "
+        "script, draw it inside audit.acting_as.",
+    ),
+    "unmarked": (
+        "A value travels by a way that no mark shows: {detail}, though every marked message was "
+        "held equal. No observer is shown that way.",
+        "Mark that message with audit.send, name all its receivers, and let them use the value "
+        "that send returns. Each pair must change the data of one agent.",
     ),
     "random-choices": (
         "The loss depends on the random choices at {detail}, and the worst of them may not have "

@@ -5,11 +5,15 @@ from reports.wording import plural, span
 
 _NOT_TRACED = {
     "program": "only the inputs that were given have been tried",
+    "script": "only the inputs that were given have been tried",
     "log": "a log is only a sample",
 }
 ASSUMED = (
     "The proof assumes real numbers, ideal noise, and code whose only inputs are its parameters "
     "and its run."
+)
+ASSUMED_OF_CODE = (
+    "The proof assumes real numbers, ideal noise, and code whose only input is its argument."
 )
 
 

@@ -32,12 +32,17 @@ def terms_sentence(report: Report) -> str:
             f"The observer reads {report.iterations:,} iterations of the log, and the adjacent "
             "problems are whichever two were logged."
         )
-    if report.source == "program":
+    if report.source == "script" and not any(result.epsilon for result in report.results):
+        return "Each adversary has the marked messages that it can read, and its members' data."
+    if report.of_code:
         bound, norm = report.scenario.get("bound"), str(report.scenario.get("norm")).upper()
         which = "the pairs that were given"
         if isinstance(bound, float):
             which = f"the one that was given, and any within {number(bound, 6)} of it in {norm}"
-        return f"The observer sees all that one call returns, and the adjacent inputs are {which}."
+        sees = "all that one call returns"
+        if report.source == "script":
+            sees = "the marked messages that it can read, and its members' draws"
+        return f"The observer sees {sees}. The adjacent inputs are {which}."
     usual = Terms(adjacency="gradient-l1", against="an eavesdropper", iterations=report.iterations)
     groups: dict[str, list[str]] = {}
     for result in report.results:

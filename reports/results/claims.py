@@ -14,6 +14,7 @@ DoubtCause: TypeAlias = Literal[
     "not-affine",
     "shared-draw",
     "unowned-draw",
+    "unmarked",
     "random-choices",
     "mixed-noise",
     "faint-noise",
@@ -264,6 +265,7 @@ class ObservedLoss(Record):
     target: str | None = None
     replay: Number | None
     upper: Number | None = None
+    at_noise: Number | None = None
     verdict: Verdict | None = None
     doubts: list[Doubt] = []
 

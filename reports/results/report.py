@@ -251,7 +251,7 @@ class Report(Record):
     trials: int
     iterations: int
     delta: float | None
-    source: Literal["simulation", "data", "log", "images", "program"] = "simulation"
+    source: Literal["simulation", "data", "log", "images", "program", "script"] = "simulation"
     images: ImageSummary | None = None
     data: DataSummary | None = None
     confidence: float
@@ -282,6 +282,11 @@ class Report(Record):
     def tables(self) -> dict[str, Any]:
         """Each table as a pandas DataFrame, by its name. The first leads its page."""
         return self.display.frames(self)
+
+    @property
+    def of_code(self) -> bool:
+        """Whether a function was audited: a program, or a script with marks."""
+        return self.source in ("program", "script")
 
     @property
     def refuted(self) -> bool:

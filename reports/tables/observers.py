@@ -49,7 +49,7 @@ def _observer_row(label: str, found: Epsilon | ObservedLoss) -> list[Cell]:
         plain("observer", found.observer),
         plain("target", "any agent" if found.target is None else f"agent {found.target}"),
         _figure("replay", found.replay, bool(found.doubts)),
-        _upper(found.upper),
+        _upper(found.at_noise if found.upper is None else found.upper),
         plain("verdict", found.verdict or "not judged"),
     ]
 
@@ -74,9 +74,10 @@ def distance_table(report: Report) -> Table:
                     plain("worst_pair", f"{names[observer]} on {names[target]}" if loss else "–"),
                 ]
             )
+    change = "gradient is offset by a constant δ on linear costs"
     caption = (
-        "One curious agent observes, and another's gradient is offset by a constant δ on linear "
-        f"costs. {_LOWER_BOUND} report.json has every pair."
+        f"One curious agent observes, and another's {'data differs' if report.of_code else change}"
+        f". {_LOWER_BOUND} report.json has every pair."
     )
     headings = ["Mechanism", "Hops", "Pairs", "Median ε", "Largest ε", "Upper bound", "Worst pair"]
     return Table("epsilon-map", "ε by distance from the target", caption, headings, rows)

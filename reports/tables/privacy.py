@@ -26,7 +26,7 @@ def privacy_table(report: Report) -> Table:
             best.details.append(f"members: {listed(threat.members, 3)}")
         return [best, _papers(prefix, result, threat)][: 1 + with_paper]
 
-    rows, performs = [], report.source != "log"  # a log tells nothing of accuracy or cost
+    rows, performs = [], report.source not in ("log", "script")  # no accuracy or cost is known
     for row, result in enumerate(report.results):
         name, performance = plain("mechanism", result.label), _performance(result) * performs
         if wide:

@@ -111,14 +111,16 @@ def _next_step(report: Report, check: Epsilon) -> str:
     if check.verdict == "consistent":
         if report.scenario.get("secret_seed"):
             return "Make sure that it is seeded at random where it is really used."
-        if report.source in ("log", "program"):
+        if report.of_code and not (check.proved or report.scenario.get("bound")):
+            return "For a proof, give a ball in place of pairs: `around` and `bound`."
+        if report.source == "log" or (report.of_code and not check.proved):
             return "Try inputs that are further apart, if your adjacency allows them."
         if check.outgrows:
             return "State the length of run in the claim, or audit the full length of yours."
         return "Nothing. Keep this as a test." if check.proved else _for_a_proof(own.upper)
     if check.refuted_by == ["floating-point"]:
         return "Round the noisy values to a coarse grid, or use a hardened sampler."
-    if check.doubts and report.source == "program":
+    if check.doubts and report.of_code:
         return remedy(check.doubts[0])
     if own.replay == float("inf") or check.doubts:
         return "Mend the cause that the findings name. No larger claim would be true."

@@ -98,3 +98,20 @@ def test_flower_adaptive_clipping(root, monkeypatch):
     count, weights = sound.cut.sites
     assert (count.shift, count.scale, count.cost) == pytest.approx((1, 2, 1))
     assert weights.cost >= 2 * (2**-2 - 4**-2) ** 0.5
+
+
+@pytest.mark.slow
+def test_five_lines_give_each_neighbours_epsilon_in_torch(root):
+    pytest.importorskip("torch")
+    source = root / "examples/torch_gossip.py"
+    own = runpy.run_path(source)
+    assert source.read_text().count("  # audit\n") <= 5
+    each = [{"kind": "coalition", "members": [agent]} for agent in (1, 4)]
+    claim = {"epsilon": 4.4, "dp_delta": 1e-5, "adversaries": each, "epsilon_map": True}
+    result = audit.verify_program(own["train"], own["PAIRS"], **claim).results[0]
+    assert result.epsilon.verdict == "consistent"
+    for neighbour in (1, 4):
+        lower, upper = (
+            t[neighbour][0] for t in (result.epsilon_map.epsilon, result.epsilon_map.upper)
+        )
+        assert 2 < lower <= upper == pytest.approx(ONE, rel=1e-4)  # four rounds at μ = ½ each

@@ -1,25 +1,29 @@
 """The verdict on a program's claim, from replay, from the cut at its noise and from samples."""
 
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from operator import or_
-from typing import cast
+from typing import Any, NamedTuple
 
 from audit.checks.check import Measurements
+from audit.checks.epsilon.ceilings import work_allowed
 from audit.checks.epsilon.looks import Looks, Trials
 from audit.checks.epsilon.sampled import FEWEST_TRIALS
 from audit.loss.curves import curves_of
 from audit.loss.measured import Loss
 from audit.loss.tolerances import NEARLY
-from audit.loss.verdict import Attacked, Budget, decide
+from audit.loss.verdict import Attacked, Budget, Ceiling, decide
 from audit.planning.experiment import Experiment
 from audit.planning.programs import counterexample_of
 from audit.programs.calling import BudgetSpentError, Caller
 from audit.programs.replaying import ReplayedInputs, Replays
 from audit.programs.sampling import Sampler
 from audit.scenarios.program_spec import USUAL_CALLS
+from audit.scripts.balls import Ball
+from audit.scripts.proving import ceiling_over
 from audit.sources.program import Program
 from reports.results import Doubt, Epsilon, PairFigure
 
@@ -31,9 +35,46 @@ _CROSS_CHECK_TRIALS, _FEW_STEPS, _FEW_OUTPUTS, _MOST_DRAWN_SHIFTS = 2000, 4096, 
 """Where the claim has passed, only a function that is this short and small is also sampled."""
 
 
-def judge_program(experiment: Experiment, found: Measurements) -> None:
+class Judged(NamedTuple):
+    """A verdict, with the inputs that refute the claim if any do."""
+
+    epsilon: Epsilon
+    counterexample: tuple[Any, Any] | None
+    caveats: list[str]
+
+
+def judge_program(experiment: Experiment, program: Program, found: Measurements) -> None:
+    """Of a program that returns what its one observer sees."""
+    claim, spec = experiment.claimed, program.spec
+
+    def prove() -> Ceiling | None:
+        if program.pairs or spec.bound is None:
+            return None
+        ball, work = (
+            Ball(program.around, spec.bound, spec.norm),
+            work_allowed(experiment, claim.epsilon is not None),
+        )
+        return ceiling_over(program.function, ball, claim, work)
+
+    record_verdict(judged_by_calls(program, claim, [], prove), program, found)
+
+
+def record_verdict(judged: Judged, program: Program, found: Measurements) -> None:
     """Fill in the verdict, the caveats and any counterexample."""
-    program, claim = cast(Program, experiment.source), experiment.claimed
+    epsilon = judged.epsilon
+    if epsilon.refuted_by and judged.counterexample:
+        try:
+            found.counterexample = counterexample_of(program, judged.counterexample)
+        except TypeError as error:
+            note = f"No counterexample is saved, because an input holds a {error}."
+            epsilon = epsilon.model_copy(update={"notes": [*epsilon.notes, note]})
+    found.fields["epsilon"], found.caveats = epsilon, judged.caveats
+
+
+def judged_by_calls(
+    program: Program, claim: Budget, doubts: Sequence[Doubt], prove: Callable[[], Ceiling | None]
+) -> Judged:
+    """`prove` is called last, since a traced call can leave traced values in a program's caches."""
     spec = program.spec
     caller = Caller(program.function, spec.calls or USUAL_CALLS, spec.seconds, spec.secret_seed)
     replays = Replays(program, caller, claim)
@@ -41,6 +82,8 @@ def judge_program(experiment: Experiment, found: Measurements) -> None:
         replays.run()
         pair, loss = _worst(replays)
         attacks = _attacks(replays, pair)
+        ceiling = None if caller.timed_out else prove()
+    loss = loss.doubted(*doubts)
     if caller.timed_out:
         loss = loss.doubted(Doubt(cause="budget", detail=caller.budget))
     attack, attacked = max(
@@ -56,14 +99,12 @@ def judge_program(experiment: Experiment, found: Measurements) -> None:
             "No attack was run, because the function does too much work for the trials that one "
             "needs. Set `trials`, and allow the calls and the seconds for them."
         )
-    epsilon = _with_cut(decide(claim, loss, attack, floating_point=spec.floating_point), replays)
-    if epsilon.refuted_by:
-        shown = {"replay": pair, "attack": attacked, "floating-point": in_low_bits}
-        try:
-            found.counterexample = counterexample_of(program, shown[epsilon.refuted_by[0]].inputs)
-        except TypeError as error:
-            note = f"No counterexample is saved, because an input holds a {error}."
-            epsilon = epsilon.model_copy(update={"notes": [*epsilon.notes, note]})
+    epsilon = decide(claim, loss, attack, ceiling, floating_point=spec.floating_point)
+    epsilon, shown = (
+        _with_cut(epsilon, replays),
+        {"attack": attacked, "floating-point": in_low_bits},
+    )
+    refuting = shown.get(epsilon.refuted_by[0], pair).inputs if epsilon.refuted_by else None
     figures = [
         PairFigure(
             pair=p.description,
@@ -73,7 +114,7 @@ def judge_program(experiment: Experiment, found: Measurements) -> None:
         for p in replays.pairs
     ]
     changes = {"observer": "reader of the output", "pairs": figures if len(figures) > 1 else []}
-    found.fields["epsilon"], found.caveats = epsilon.model_copy(update=changes), replays.caveats
+    return Judged(epsilon.model_copy(update=changes), refuting, replays.caveats)
 
 
 def _worst(replays: Replays) -> tuple[ReplayedInputs, Loss]:

@@ -101,13 +101,9 @@ def worst_verdict(
         for verdict, who in zip(verdicts, experiment.against, strict=True)
     ]
 
-    def gravity(place: int) -> tuple[int, bool, float]:
-        own, loss = named[place], (named[place].currency or named[place]).replay
-        return _GRAVITY.index(own.verdict), not own.proved, math.inf if loss is None else loss
-
-    worst = max(range(len(named)), key=gravity)
+    worst = _gravest(named)
     rest = [
-        ObservedLoss(**each.model_dump(include=set(ObservedLoss.model_fields)))
+        _as_figure(each)
         for place, each in enumerate(named)
         if each.observer != named[worst].observer
         and not (experiment.against[place].spec or experiment.against[place].person)
@@ -117,6 +113,27 @@ def worst_verdict(
         notes = [*notes, f"That coalition fares best of the {len(named):,} that were tried."]
     fields = {"others": rest + others, "notes": notes} | _loosest(named, named[worst])
     return worst, named[worst].model_copy(update=fields)
+
+
+def worst_of_all(verdicts: Sequence[Epsilon]) -> tuple[int, Epsilon]:
+    """The same for verdicts that name their observers, each of whom is shown."""
+    worst = _gravest(verdicts)
+    others = [_as_figure(each) for place, each in enumerate(verdicts) if place != worst]
+    return worst, verdicts[worst].model_copy(
+        update={"others": others} | _loosest(verdicts, verdicts[worst])
+    )
+
+
+def _gravest(verdicts: Sequence[Epsilon]) -> int:
+    def gravity(place: int) -> tuple[int, bool, float]:
+        own, loss = verdicts[place], (verdicts[place].currency or verdicts[place]).replay
+        return _GRAVITY.index(own.verdict), not own.proved, math.inf if loss is None else loss
+
+    return max(range(len(verdicts)), key=gravity)
+
+
+def _as_figure(verdict: Epsilon) -> ObservedLoss:
+    return ObservedLoss(**verdict.model_dump(include=set(ObservedLoss.model_fields)))
 
 
 def _loosest(verdicts: Sequence[Epsilon], shown: Epsilon) -> dict[str, object]:

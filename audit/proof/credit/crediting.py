@@ -17,6 +17,7 @@ from audit.proof.credit.outcomes import few_outcomes
 from audit.proof.credit.samples import Samples
 from audit.proof.credit.secrecy import Secrecy
 from audit.proof.observing import Leak, ObservedRun
+from audit.proof.other_draws import Owners
 from audit.proof.rules import entries
 from audit.proof.rules.context import users_line
 from audit.proof.rules.mapping import Cells
@@ -24,7 +25,6 @@ from audit.proof.rules.permuting import unordered
 from audit.proof.values.forms import SEVERAL, UNSAMPLED, atoms_in, gravest, targets_of
 from audit.proof.values.origins import Formula, Permutation
 from audit.proof.values.scalars import CLOCK, Cell, Scalar, scalars_among
-from mechanisms.arrays import Integers
 from mechanisms.noise import Law
 from mechanisms.trace import Outgoing
 
@@ -63,7 +63,7 @@ class CreditedRun(ObservedRun):
             self.secrecy.told |= bit
         return bit
 
-    def unit_draws(self, law: type[Law], shape: tuple[int, ...], owners: Integers | None) -> Cells:
+    def unit_draws(self, law: type[Law], shape: tuple[int, ...], owners: Owners) -> Cells:
         draws = super().unit_draws(law, shape, owners)
         self._noise |= Scalar(inputs=[draw for draw in draws.flat if draw.noise]).draws
         return draws

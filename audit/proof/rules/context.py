@@ -3,7 +3,8 @@
 import dis
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import PurePath
@@ -97,6 +98,16 @@ class _Current(threading.local):
 
 
 CURRENT = _Current()
+
+
+@contextmanager
+def as_current(context: Context) -> Iterator[None]:
+    """While it is entered, this thread's traced values belong to this run."""
+    outer, CURRENT.context = CURRENT.context, context
+    try:
+        yield
+    finally:
+        CURRENT.context = outer
 
 
 def current() -> Context:

@@ -142,11 +142,12 @@ def _is_library(module: str | None) -> bool:
 
 
 @contextmanager
-def standing_in(mechanism: Mechanism) -> Iterator[None]:
-    """While it is entered, the mechanism's modules see the wrappers."""
+def standing_in(mechanism: object) -> Iterator[None]:
+    """While it is entered, the modules of a mechanism, or of a function, see the wrappers."""
     own = [r.value for r in references(mechanism) if isinstance(r.value, FunctionType)]
     spaces = [f.__globals__ for f in own if not is_installed(f.__code__.co_filename)]
     classes = [cls for cls in type(mechanism).__mro__ if cls not in Mechanism.__mro__]
+    classes = classes if isinstance(mechanism, Mechanism) else []
     spaces += [vars(sys.modules[c.__module__]) for c in classes if c.__module__ in sys.modules]
     ours = ("audit.", "mechanisms.draws.")
     distinct = {id(s): s for s in spaces if not str(s.get("__name__")).startswith(ours)}.values()
