@@ -1,17 +1,20 @@
 """A report's folder: one writer at a time, and all of its files replaced in one step."""
 
 import ctypes
+import errno
 import os
 import shutil
 import sys
 import tempfile
 import threading
+import warnings
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
 
 _LOCK, _STAGING = ".privaudit-lock", ".staging-"
+_NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS}
 _MOST_OTHER_FILES = 2000
 _HERE, _EXCHANGE = -100, 2
 """AT_FDCWD, and both Linux's RENAME_EXCHANGE and macOS's RENAME_SWAP."""
@@ -34,13 +37,23 @@ def locked(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         try:
-            with suppress(NotImplementedError):  # some network drives have no locks
-                stack.enter_context(FileLock(folder / _LOCK, timeout=0))
+            stack.enter_context(FileLock(folder / _LOCK, timeout=0))
         except Timeout:
             raise ReportError(
                 f"another audit is writing to {folder}, and has locked it. Wait for it to end, or "
                 "choose another --out"
             ) from None
+        except (
+            NotImplementedError,
+            OSError,
+        ) as error:  # older releases of filelock raise the first
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise
+            warnings.warn(
+                f"{str(folder)!r} cannot be locked on its file system ({error}). The audit goes "
+                "on. Let no other audit write there meanwhile.",
+                stacklevel=1,
+            )
         _held.add(key)
         stack.callback(_held.discard, key)
         try:

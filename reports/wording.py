@@ -90,10 +90,16 @@ def coalition_label(members: Sequence[str]) -> str:
 
 def printable(text: str) -> str:
     """The text on one line, without control characters, which terminals and XML act on."""
-    return "".join(
-        " " if char.isspace() else "\ufffd" if unicodedata.category(char) in ("Cc", "Cs") else char
-        for char in text
-    )
+    return "".join(" " if c.isspace() else "\ufffd" if _is_control(c) else c for c in text)
+
+
+def _is_control(char: str) -> bool:
+    """Those that reorder the rest of a line are among them."""
+    reorders = unicodedata.bidirectional(char) in _REORDERING
+    return reorders or unicodedata.category(char) in ("Cc", "Cs")
+
+
+_REORDERING = frozenset({"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"})
 
 
 def with_article(observer: str) -> str:

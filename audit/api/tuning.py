@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from audit.api.executing import scenario_keys
 from audit.api.keywords import Table, TuneKeys
+from audit.runtime.exits import without_exit
 from audit.tuning.choosing import Tuned, choose_parameters
 from mechanisms.mechanism import Ranges
 
@@ -19,6 +20,7 @@ _OF_THE_SEARCH = (
 )
 
 
+@without_exit()
 def tune(
     mechanism: str = "algorithm1",
     *,

@@ -3,10 +3,14 @@
 from typing import cast
 
 from audit.checks.check import Check, Measurements
+from audit.loss.measured import unknown
+from audit.loss.verdict import decide
 from audit.planning.experiment import Experiment
 from audit.runtime.store import UnitStore
 from audit.runtime.units import Stages
+from audit.runtime.watchdog import OverdueError
 from audit.sources.program import Program
+from reports.results import Doubt
 
 
 def _procedure(experiment: Experiment, store: UnitStore, found: Measurements) -> Stages:
@@ -16,10 +20,17 @@ def _procedure(experiment: Experiment, store: UnitStore, found: Measurements) ->
     from audit.scripts.marked import MarkedProgram
 
     yield from ()
-    if isinstance(program := cast(Program, experiment.source), MarkedProgram):
-        judge_script(experiment, program, found)
-    else:
-        judge_program(experiment, program, found)
+    try:
+        if isinstance(program := cast(Program, experiment.source), MarkedProgram):
+            judge_script(experiment, program, found)
+        else:
+            judge_program(experiment, program, found)
+    except OverdueError as error:
+        limit = f"{program.spec.seconds:g} s, when a call was still running at {error.line}"
+        verdict = decide(
+            experiment.claimed, unknown(Doubt(cause="budget", detail=limit)), None, None
+        )
+        found.fields["epsilon"] = verdict.model_copy(update={"observer": "reader of the output"})
 
 
 CHECK = Check(_procedure, names={"epsilon"}, needs={"function"})

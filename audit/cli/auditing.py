@@ -8,13 +8,20 @@ from typing import Any
 
 from audit.cli.settings import program_settings, settings_of
 from audit.cli.streams import json_output
-from audit.cli.terminal import exit_status, noted_interrupt, progress_display, show_report
+from audit.cli.terminal import (
+    exit_status,
+    noted_interrupt,
+    progress_display,
+    show_report,
+    show_verdict,
+)
 from audit.planning.commands import plan_kind, plan_scenario
 from audit.planning.plan import Plan
 from audit.planning.programs import plan_program
 from audit.planning.scripts import plan_comparison
 from reports.output import require_writable
 from reports.results import Report
+from reports.wording import printable
 
 
 def audit(kind: str, options: Mapping[str, Any]) -> int:
@@ -40,6 +47,7 @@ def audit(kind: str, options: Mapping[str, Any]) -> int:
             progress=progress,
             show=show,
         )
+        show_verdict(report, out)
     return exit_status(report, options)
 
 
@@ -72,4 +80,5 @@ def export_simulation(options: Mapping[str, Any]) -> None:
     written = export_log(plan.experiments[0].simulation, options["out"], suffix)
     messages, secrets, _, network = map(str, written)
     command = ["privaudit", "trace", messages, "--secrets", secrets, "--network", network]
-    print(f"Wrote {', '.join(path.name for path in written)}. Next: {shlex.join(command)}")
+    names = ", ".join(path.name for path in written)
+    print(printable(f"Wrote {names}. Next: {shlex.join(command)}"))

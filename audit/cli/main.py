@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Mapping
+import traceback
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,9 @@ import typer
 from audit.cli import options as o
 from audit.cli.groups import DATA, NETWORK, OUTPUT, PROOF, flattened, taking
 from audit.cli.streams import json_output, tolerant_streams
+from audit.cli.supervising import supervised
 from audit.runtime.collecting import collect_less_often
+from audit.runtime.exits import without_exit
 
 app = typer.Typer(
     help="Audit the privacy of decentralized optimization. Start with: privaudit run paper-table",
@@ -43,7 +46,17 @@ def _root(
 def _audit(kind: str, options: Mapping[str, Any]) -> None:
     from audit.cli.auditing import audit
 
-    raise typer.Exit(audit(kind, flattened(options)))
+    _finish(lambda: audit(kind, flattened(options)))
+
+
+def _finish(work: Callable[[], int | None]) -> None:
+    """Typer has statuses of its own for some errors, so none of a user's code may reach it."""
+    try:
+        with without_exit():
+            status = work() or 0
+    except Exception as error:
+        status = _failed(error)
+    raise typer.Exit(status)
 
 
 def _study_command(kind: str, argument: Any, summary: str) -> None:
@@ -259,7 +272,7 @@ def tune(
     options = flattened(locals())
     from audit.cli.tuning import show_tuning
 
-    show_tuning(options)
+    _finish(lambda: show_tuning(options))
 
 
 @app.command()
@@ -315,7 +328,7 @@ def export(
     options = flattened(locals())
     from audit.cli.auditing import export_simulation
 
-    export_simulation(options)
+    _finish(lambda: export_simulation(options))
 
 
 @app.command()
@@ -360,14 +373,15 @@ def render(
     json: o.Json = None,
 ) -> None:
     """Draw a saved report again. Nothing is run."""
-    from audit.cli.terminal import show_report
+    from audit.cli.terminal import show_report, show_verdict
     from reports.output import read_report, require_writable, write_report
 
     saved = read_report(report)
     require_writable(out)
     write_report(saved, out)
     with json_output(bool(json)) as print_json:
-        show_report(saved, out, is_new=False)
+        show_report(saved, out)
+        show_verdict(saved, out, is_new=False)
         print_json(saved.model_dump_json)
 
 
@@ -389,14 +403,24 @@ def diff(
 def main() -> None:
     """Exit with 0 when done, 1 for a refuted claim, 2 for bad input and 3 for anything else."""
     collect_less_often()
-    with tolerant_streams():
-        try:
+    sys.exit(supervised(_status))
+
+
+def _status() -> int:
+    try:
+        with tolerant_streams():
             app(prog_name="privaudit")
-        except Exception as error:
-            if os.environ.get("PRIVAUDIT_TRACEBACK"):
-                import traceback
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except Exception as error:
+        return _failed(error)
+    return 0
 
-                traceback.print_exc()
-            from audit.cli.terminal import show_failure
 
-            sys.exit(show_failure(error))
+def _failed(error: Exception) -> int:
+    from audit.cli.terminal import show_failure
+
+    with tolerant_streams():
+        if os.environ.get("PRIVAUDIT_TRACEBACK"):
+            traceback.print_exception(error)
+        return show_failure(error)

@@ -19,6 +19,7 @@ from mechanisms.catalog import MECHANISMS
 from mechanisms.errors import InputError
 from mechanisms.networks.generated import FORMS
 from reports.findings.terms import ADJACENCY_WORDS
+from reports.wording import printable
 
 _CLAIMS = ("gradient", "start", "record", "agent", "coalition", "output")
 _NEXT_COMMANDS = {
@@ -64,7 +65,7 @@ def write_starter(file: Path, flags: Sequence[str], claim: str | None = None) ->
         raise InputError(f"{file} already exists, and was left as it is") from None
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
-    print(f"Wrote {file}. Next: {_NEXT_COMMANDS[kind].format(file=file)}")
+    print(printable(f"Wrote {file}. Next: {_NEXT_COMMANDS[kind].format(file=file)}"))
 
 
 def show_built_in() -> None:

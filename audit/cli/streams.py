@@ -37,10 +37,13 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 
 
 class _Tolerant:
-    """A stream whose reader may leave, as `head` does. What follows is then dropped."""
+    """A stream whose reader may leave, as `head` does. What follows is then dropped.
 
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+    Any other failure is raised once if the stream is `needed`, and else never.
+    """
+
+    def __init__(self, stream: TextIO, needed: bool = True) -> None:
+        self._stream, self._needed = stream, needed
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -56,9 +59,10 @@ class _Tolerant:
         try:
             action(*args)
         except OSError as error:
-            if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives the second
+            with suppress(OSError, ValueError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+            if self._needed and error.errno not in (errno.EPIPE, errno.EINVAL):  # or on Windows
                 raise
-            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
 
 
 @contextmanager
@@ -68,9 +72,8 @@ def tolerant_streams() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="privaudit")
-    out, errors = (
-        cast(TextIO, _Tolerant(own or io.StringIO())) for own in (sys.stdout, sys.stderr)
-    )
+    out = cast(TextIO, _Tolerant(sys.stdout or io.StringIO()))
+    errors = cast(TextIO, _Tolerant(sys.stderr or io.StringIO(), needed=False))
     with redirect_stdout(out), redirect_stderr(errors):
         try:
             yield

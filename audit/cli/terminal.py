@@ -84,18 +84,15 @@ def noted_interrupt() -> Iterator[None]:
         raise
 
 
-def show_report(report: Report, out: Path | None, is_new: bool = True) -> None:
-    """What was read, the answer, the findings, where the rest is, and last the verdict.
+def _say(*parts: tuple[str, str]) -> None:
+    console().print(Text.assemble(*((printable(a), b) for a, b in parts)), soft_wrap=True)
 
-    Only a report that `is_new` has its counterexamples beside it.
-    """
+
+def show_report(report: Report, out: Path | None) -> None:
+    """What was read, the answer and the findings."""
     screen = console()
-
-    def say(*parts: tuple[str, str]) -> None:
-        screen.print(Text.assemble(*((printable(a), b) for a, b in parts)), soft_wrap=True)
-
     for line in (*what_was_read(report), terms_sentence(report)):
-        say((line, ""))
+        _say((line, ""))
     show_table(screen, answer_of(report))
     several = len(report.results) > 1
     findings, more = (
@@ -107,17 +104,21 @@ def show_report(report: Report, out: Path | None, is_new: bool = True) -> None:
             if several or finding.mechanism != report.results[0].label
             else ""
         )
-        say((f"{finding.level}: ", _STYLES[finding.level]), (about, "bold"), (finding.text, ""))
+        _say((f"{finding.level}: ", _STYLES[finding.level]), (about, "bold"), (finding.text, ""))
     if more:
-        say((f"The report has {more} more of this weight.", "dim"))
+        _say((f"The report has {more} more of this weight.", "dim"))
     screen.print()
+
+
+def show_verdict(report: Report, out: Path | None, is_new: bool = True) -> None:
+    """Where the report has been written, and its headline. A new one has its counterexamples."""
     saved = (r.epsilon.replay_details.counterexample for r in report.results if r.epsilon)
     if out:
         for name in filter(None, saved) if is_new else ():
             again = ["privaudit", "run", str(out / name), "--strict", "--out", str(out / "again")]
-            say((f"Counterexample: {shlex.join(again)}", ""))
-        say((f"Report: {(out / 'report.html').resolve()}", ""))
-    say((headline(report), "bold"))
+            _say((f"Counterexample: {shlex.join(again)}", ""))
+        _say((f"Report: {(out / 'report.html').resolve()}", ""))
+    _say((headline(report), "bold"))
 
 
 def show_table(screen: Console, content: Content) -> None:

@@ -9,6 +9,10 @@ from scipy.special import digamma
 
 from audit.estimators.samples import Sample
 from mechanisms.arrays import Array, Integers
+from mechanisms.draws import from_numpy
+from mechanisms.draws.handlers import sampling
+from mechanisms.draws.patching import Patch
+from mechanisms.draws.site import Handling
 
 Estimator: TypeAlias = Callable[[Sample, Sample, Array | None, int], float]
 """(x, y, given, k) to nats."""
@@ -56,15 +60,12 @@ def with_ceiling(x: Sample, y: Sample, given: Array | None, k: int) -> tuple[flo
 
 
 def npeet(x: Sample, y: Sample, given: Array | None, k: int) -> float:
-    """The same estimate from NPEET, with its jitter seeded and NumPy's global state restored."""
+    """The same estimate from NPEET, whose jitter is taken from a seeded generator."""
     import npeet_plus
 
-    state = np.random.get_state()  # noqa: NPY002
-    np.random.seed(0)  # noqa: NPY002
-    try:
+    jitter = np.random.RandomState(0)
+    with Patch(from_numpy.SAMPLERS, ()), Handling(sampling(lambda _: jitter)):
         return float(npeet_plus.mi(x.values, y.values, z=given, k=k, base=np.e))
-    finally:
-        np.random.set_state(state)  # noqa: NPY002
 
 
 ESTIMATORS: dict[str, Estimator] = {"ksg": ksg, "npeet": npeet}

@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import cloudpickle
 
 from audit.hiding import clashing_names
+from audit.io.neighbours import file_of, forget, importing_in
+from audit.io.reads import digest_of, is_current, reads_during
 from audit.io.text import read_text
 from mechanisms.errors import InputError, blame, unknown
 
@@ -19,6 +21,9 @@ USER_MODULE = "privaudit_user_"
 NO_FILE = "<no file>"
 """Stands for the file of a class that was defined in a notebook or inside a function."""
 _Base = TypeVar("_Base")
+_LOADED: dict[str, set[str]] = {}
+_READ_BY: dict[str, dict[str, str]] = {}
+"""For each folder, the files of it that were run, and all that they imported or read meanwhile."""
 
 
 def split_reference(name: str) -> tuple[str, str] | None:
@@ -131,23 +136,29 @@ def _member(module: ModuleType, name: str, base: type) -> object:
 
 
 def _run_file(path: Path) -> ModuleType:
-    """Run a file under a name of its own, so that `mechanisms.py` cannot hide our package."""
+    """Run a file under a name of its own, so that `mechanisms.py` cannot hide our package.
+
+    It is run once, and again whenever something that it imported or read has changed.
+    """
     source, _ = read_text(path)
     name = USER_MODULE + hashlib.sha256(f"{path.resolve()}\n{source}".encode()).hexdigest()[:16]
-    if name in sys.modules:
+    folder = str(path.resolve().parent)
+    if not is_current(_READ_BY.get(folder, {})):
+        forget(folder)
+        _LOADED.pop(folder, None)
+        del _READ_BY[folder]
+    if name in _LOADED.setdefault(folder, set()):
         return sys.modules[name]
     try:
         code = compile(source, str(path), "exec")
     except (SyntaxError, ValueError) as error:
         line, message = getattr(error, "lineno", 1), getattr(error, "msg", error)
         raise InputError(f"{path}, line {line}: SyntaxError: {message}") from None
-    # Last on the path, so the file can import its neighbours and they shadow nothing.
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
     try:
-        exec(code, vars(module))
+        with importing_in(folder) as neighbours, reads_during() as read:
+            exec(code, vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
         blamed = blame(error, str(path))
@@ -157,5 +168,8 @@ def _run_file(path: Path) -> ModuleType:
                     f"Your {own} has the name of one of privaudit's packages. Rename it."
                 )
         raise blamed from error
+    sources = {file: digest_of(file) for file in map(file_of, neighbours.modules.values()) if file}
+    _READ_BY[folder] = sources | read | _READ_BY.get(folder, {})
+    _LOADED[folder].add(name)
     cloudpickle.register_pickle_by_value(module)  # workers cannot import it by that name
     return module

@@ -4,12 +4,14 @@ import shlex
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
 from audit.checks.check import Check, Measurements
 from audit.checks.registry import CHECKS, require_possible
+from audit.io.reads import note_reads
 from audit.pipeline.assembly import assemble_report, assemble_result
 from audit.pipeline.drawing import drawing_pool, map_on
 from audit.pipeline.resources import drawing_workers, local_workers, require_disk, takes_every_core
@@ -17,9 +19,10 @@ from audit.planning.experiment import Experiment
 from audit.planning.plan import Plan
 from audit.planning.saving import counterexample, moved, unsaved
 from audit.runtime.cluster import ClusterWorkers, connected
+from audit.runtime.exits import without_exit
 from audit.runtime.fingerprint import fingerprint
 from audit.runtime.scheduling import Progress, ProgressCounter, run_jobs
-from audit.runtime.store import WORK_FOLDER, UnitStore, clear, finished_units
+from audit.runtime.store import WORK_FOLDER, UnitStore, clear, discard_if_stale, finished_units
 from audit.runtime.units import Job, Stages
 from audit.runtime.workers import LocalWorkers, Workers
 from audit.scenarios.files import scenario_text
@@ -33,9 +36,14 @@ from reports.wording import printable
 
 SAVED_SCENARIO = "resolved-scenario.toml"
 _MOST_DRAWING = 4
+_REUSED = (
+    "{} of the {} units of work were reused from a run that was cut off. Its settings, its code "
+    "and the files that the code read are unchanged."
+)
 _StartWorkers: TypeAlias = Callable[[Sequence[Experiment]], Workers]
 
 
+@without_exit()
 def execute(
     plan: Plan,
     *,
@@ -50,6 +58,7 @@ def execute(
 
     `show` gets the report as soon as it is known, before any figure is drawn.
     """
+    note_reads()
     for experiment in plan.experiments:
         require_possible(experiment)
     with ExitStack() as stack:
@@ -61,6 +70,7 @@ def execute(
         if out:
             stack.enter_context(locked(out))
             folder = out / WORK_FOLDER / fingerprint(plan.inputs())
+            discard_if_stale(folder)
         else:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="privaudit-")))
         require_disk(plan.experiments, folder)
@@ -70,8 +80,11 @@ def execute(
         if shared:  # more processes would only take time and memory from these
             start_workers = partial(LocalWorkers, count=count, pool=pool)
         try:
-            measure = partial(_measure, folder, ProgressCounter(progress), start_workers)
-            results, texts = _results(plan, measure, out)
+            counter = ProgressCounter(progress)
+            results, texts = _results(plan, partial(_measure, folder, counter, start_workers), out)
+            if counter.reused:
+                reused = _REUSED.format(counter.reused, counter.known)
+                plan = replace(plan, notes=[*plan.notes, reused])
             command = command or shlex.join(["privaudit", "run", SAVED_SCENARIO])
             report = assemble_report(plan, results, command)
             show(report)

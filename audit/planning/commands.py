@@ -16,6 +16,7 @@ from audit.planning.saving import path_from
 from audit.planning.sweeps import plan_with_sweep
 from audit.problems.networks import is_network_file
 from audit.problems.objects import Objects, name_and_object
+from audit.runtime.exits import without_exit
 from audit.scenarios.files import read_scenario
 from audit.scenarios.scenario import Scenario, parse_scenario
 from mechanisms.catalog import MECHANISMS
@@ -35,6 +36,7 @@ KINDS: dict[str, dict[str, Any]] = {
 }
 
 
+@without_exit()
 def plan_scenario(name: str, settings: Mapping[str, Any]) -> Plan:
     """The plan of a file or preset. `trials` sets the attack's too."""
     data, folder, notes = read_scenario(name)
@@ -72,6 +74,7 @@ def plan_scenario(name: str, settings: Mapping[str, Any]) -> Plan:
     return replace(plan, notes=[*notes, *plan.notes])
 
 
+@without_exit()
 def plan_kind(
     kind: str, mechanisms: Sequence[str | Mechanism], settings: Mapping[str, Any]
 ) -> Plan:

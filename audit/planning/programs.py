@@ -14,6 +14,7 @@ from audit.planning.experiment import Experiment
 from audit.planning.plan import Plan, graph_of
 from audit.planning.saving import path_from
 from audit.planning.threats import resolve_threat
+from audit.runtime.exits import without_exit
 from audit.scenarios.files import read_scenario
 from audit.scenarios.program_spec import ProgramSpec, parse_program_spec
 from audit.scenarios.scenario import AdversarySpec, Settings
@@ -29,6 +30,7 @@ _FORMAT = 2
 _LATER_KEYS = ("adversaries", "target", "epsilon_map", "require_proof")
 
 
+@without_exit()
 def plan_program(settings: Mapping[str, Any], folder: Path = Path()) -> Plan:
     """The `function`, the `pairs` and `around` are values, or names such as "file.py:name"."""
     given = {key: value for key, value in settings.items() if value is not None}
@@ -106,7 +108,9 @@ def _script(
     if not (is_asked or may_be_marked(function)):
         return None
     argument = pairs[0][0] if pairs else around
-    script = discovered(function, argument, named_agents(spec.adversaries, spec.target))
+    script = discovered(
+        function, argument, named_agents(spec.adversaries, spec.target), spec.seconds
+    )
     if script is None and is_asked:
         raise InputError(
             f"{_name_of(function)} sends nothing, so it has no agents to be observers or targets. "

@@ -15,6 +15,7 @@ from audit.planning.experiment import Experiment
 from audit.planning.plan import Plan, graph_of
 from audit.planning.programs import LINKS, function_named, named_agents
 from audit.planning.threats import resolve_threat
+from audit.runtime.exits import without_exit
 from audit.scenarios.program_spec import parse_comparison_spec
 from audit.scenarios.scenario import Settings
 from audit.scripts.discovery import Script, discovered
@@ -30,6 +31,7 @@ _BESIDE = (
 )
 
 
+@without_exit()
 def plan_comparison(settings: Mapping[str, Any], folder: Path = Path()) -> Plan:
     """The `function` and `draw` are values, or names such as "file.py:name"."""
     given = {key: value for key, value in settings.items() if value is not None}

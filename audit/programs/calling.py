@@ -1,16 +1,12 @@
 """Calls the user's function within a budget, on copies of its input, and shows the progress."""
 
 import copy
-import logging
 import math
-import os
 import random
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
-from pathlib import Path
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -18,8 +14,11 @@ import numpy as np
 from audit.marks import Address, Marks
 from audit.programs.concurrency import Concurrency
 from audit.programs.outputs import Output, failure, output_of
+from audit.programs.silence import silenced
 from audit.programs.work import tallying
+from audit.runtime.watchdog import watching
 from mechanisms.draws import from_numpy, from_standard_library
+from mechanisms.draws.bystanders import set_aside
 from mechanisms.draws.patching import Patch
 from mechanisms.draws.references import references
 from mechanisms.draws.site import Handler, Handling, Rest, Site
@@ -29,6 +28,7 @@ _SECONDS_BETWEEN_LINES = 5.0
 _CONTROLS = 20
 """Calls that are kept back for the controls, which must be run whatever has been spent."""
 _STEPS_IN_A_FORK = 500_000
+GLOBAL_GENERATORS: tuple[Any, ...] = np.random.mtrand._rand, vars(random)["_inst"]
 _GENERATORS = ("Generator", "RandomState", "Random", "SystemRandom")
 
 
@@ -84,22 +84,20 @@ class Caller:
     def session(self) -> Iterator[None]:
         """Intercepts draws, and silences what thousands of calls would print or log.
 
-        On leaving, the global generators of NumPy, `random` and torch are as they were found.
+        The global generators of NumPy, `random` and torch are left as other threads leave them.
+        Sessions of two threads take turns, and the time spent waiting does not count.
         """
-        with Path(os.devnull).open("w", encoding="utf-8") as nowhere, self._undo as stack:
-            stack.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002
-            stack.callback(random.setstate, random.getstate())
-            samplers = [*from_numpy.SAMPLERS, *from_standard_library.SAMPLERS]
-            samplers += self.concurrency.samplers
+        with self._undo as stack:
+            asked, samplers = time.monotonic(), self.concurrency.samplers
+            samplers += [*from_numpy.SAMPLERS, *from_standard_library.SAMPLERS]
             stack.enter_context(Patch(samplers, references(self.function)))
-            self._has_torch = False
+            self._started += time.monotonic() - asked
+            self._screen, self._has_torch = sys.stderr, False
+            stack.enter_context(watching(self.seconds_left))
+            stack.enter_context(set_aside(GLOBAL_GENERATORS))
             self.loaded_torch()
-            stack.enter_context(redirect_stdout(nowhere))
-            stack.enter_context(redirect_stderr(nowhere))
-            stack.enter_context(warnings.catch_warnings(action="ignore"))
+            stack.enter_context(silenced())
             stack.enter_context(np.errstate(all="ignore"))
-            stack.callback(logging.disable, logging.root.manager.disable)
-            logging.disable()
             yield
 
     @property
@@ -159,8 +157,8 @@ class Caller:
         from mechanisms.draws import from_torch
 
         self._has_torch = True
-        self._undo.callback(torch.set_rng_state, torch.get_rng_state())
         self._undo.enter_context(Patch(from_torch.SAMPLERS, references(self.function)))
+        self._undo.enter_context(set_aside([torch.default_generator]))
         return True
 
     def count(self, calls: int) -> None:

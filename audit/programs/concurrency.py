@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
+from mechanisms.draws.bystanders import THREAD, audited
 from mechanisms.draws.patching import Sampler
 from mechanisms.draws.references import is_installed
 from mechanisms.draws.site import STACK, Handling, in_words, place_of
@@ -44,6 +45,10 @@ class Concurrency:
         def wrapper(*args: Any, **kwargs: Any) -> Any:
             if STACK.handlers:
                 return instead(original, *args, **kwargs)
+            if THREAD.is_audited and holder is threading.Thread:
+                args[0].run = audited()(args[0].run)
+            elif THREAD.is_audited and holder is ThreadPoolExecutor:
+                args = args[0], audited()(args[1]), *args[2:]
             return original(*args, **kwargs)
 
         return Sampler(holder, name, original, wrapper)
@@ -88,7 +93,7 @@ def _with_our_handlers(task: Callable[..., Any]) -> Callable[..., Any]:
     handlers = STACK.handlers
 
     def followed(*args: Any, **kwargs: Any) -> Any:
-        with Handling(*handlers):
+        with Handling(*handlers), audited():
             return task(*args, **kwargs)
 
     return followed

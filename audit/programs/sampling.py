@@ -58,7 +58,8 @@ class Sampler:
     def __enter__(self) -> Self:
         self._caller.stage = "sampling its outputs"
         with ExitStack() as exits:
-            self._generators = exits.enter_context(Generators(self._inputs))
+            self._generators = Generators(self._inputs)
+            exits.enter_context(self._generators.borrowed())
             pilot = [
                 [
                     self._caller(each.copy(), ScriptedDealer(each, None, self._seed + n))

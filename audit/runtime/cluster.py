@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from audit.runtime.fingerprint import source_digest, versions
-from audit.runtime.own_code import neighbours, own_modules
+from audit.runtime.own_code import with_own_code
 from audit.runtime.workers import Call, Workers, sendable
 from mechanisms.errors import InputError, WorkerError
 
@@ -66,7 +66,8 @@ class ClusterWorkers(Workers):
     def __init__(self, tasks: Sequence[object], client: Any) -> None:
         self._client, self._address = client, client.scheduler.address
         self._executor = client.get_executor(pure=False)
-        shipped = _with_own_code(tasks)
+        with sendable():
+            shipped = with_own_code(tasks, files_are_there=False)
         self._entry = _entry_point(with_torch=b"torch" in shipped)
         self._slots, self._asked, self._staffed = 1, 0.0, time.monotonic()
         with _large():
@@ -131,20 +132,6 @@ def _large() -> Iterator[None]:
         yield
 
 
-def _with_own_code(tasks: Sequence[object]) -> bytes:
-    """The tasks, which hold the data, and the user's code in full, since workers lack the files."""
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for name, module in own_modules().items() if name not in registered]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        with sendable():
-            return bytes(cloudpickle.dumps((tasks, neighbours())))
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
 def software() -> dict[str, str]:
     """What a worker must share with us for its figures to be ours."""
     found = versions() | {"privaudit's source": source_digest()}
@@ -169,6 +156,6 @@ def _entry_point(with_torch: bool) -> Callable[[bytes, bytes], list[bytes] | str
                 return (
                     f"has {name} {theirs}, and this machine has {ours.get(name)}. They must match"
                 )
-        return workers.perform_packed(tasks, cloudpickle.loads(call), with_modules=True)
+        return workers.perform_packed(tasks, cloudpickle.loads(call))
 
     return privaudit_unit

@@ -1,11 +1,13 @@
 """A digest of all that decides an audit's figures. Units are reused only under the same one."""
 
 import hashlib
+import os
 import platform
 import re
 import sys
 import uuid
 from functools import cache
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,7 +17,8 @@ import cloudpickle
 import numpy as np
 
 from audit.hiding import PACKAGES
-from audit.runtime.own_code import own_modules
+from audit.io.neighbours import FOLDERS
+from audit.runtime.own_code import by_value, own_files, own_modules
 
 _LIBRARIES = ("privaudit", "numpy", "scipy", "numba", "scikit-learn", "dp-accounting", "phe")
 
@@ -38,12 +41,14 @@ def source_digest() -> str:
 def fingerprint(inputs: object) -> str:
     """Covers these inputs with all that they refer to, the user's code, and what is installed."""
     installed = sorted(f.name for folder in sys.path for f in Path(folder).glob("*.dist-info"))
-    files = sorted({str(module.__file__) for module in own_modules().values()})
     digest = hashlib.sha256(repr([source_digest(), versions(), installed]).encode())
     try:
-        for file in files:
-            digest.update(Path(file).read_bytes())
-        _Describer(SimpleNamespace(write=digest.update)).dump(inputs)
+        for file in own_files():
+            digest.update(source := Path(file).read_bytes())
+            if file.startswith(tuple(FOLDERS)) and re.search(rb"\b(environ|getenv)\b", source):
+                digest.update(repr(sorted(os.environ.items())).encode())
+        with by_value(own_modules()):  # their globals may have been read from anywhere
+            _Describer(SimpleNamespace(write=digest.update)).dump(inputs)
     except Exception:  # what cannot be described cannot be shown to be unchanged
         return uuid.uuid4().hex
     return digest.hexdigest()[:32]
@@ -65,6 +70,8 @@ class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
         return None
 
     def reducer_override(self, value: object) -> Any:
+        if isinstance(value, ModuleSpec | SourceFileLoader):
+            return str, (value.name,)
         reduced = super().reducer_override(value)
         if isinstance(value, type) and isinstance(reduced, tuple):
             # cloudpickle gives each class that it writes out a random identifier.

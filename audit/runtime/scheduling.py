@@ -1,5 +1,6 @@
 """Takes jobs through their stages, handing out the units that are not yet finished."""
 
+import json
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
+from audit.io.reads import READ
 from audit.runtime.store import UnitStore
 from audit.runtime.units import Job, Unit
 from audit.runtime.workers import Workers
@@ -24,6 +26,7 @@ class ProgressCounter:
     progress: Progress | None
     done: int = 0
     known: int = 0
+    reused: int = 0
     unreported: list[str] = field(default_factory=list)
 
     def report(self) -> None:
@@ -46,7 +49,7 @@ class _RunningJob:
         self._advance()
 
     def finish(self, unit: Unit, pieces: list[bytes]) -> None:
-        self.store.save(unit.name, pieces)
+        self.store.save(unit.name, pieces[:-1], READ | json.loads(pieces[-1]))
         self._unfinished -= 1
         self._counter.unreported.append(f"{self.job.title}: {unit.name}")
         self._advance()
@@ -64,6 +67,7 @@ class _RunningJob:
             for unit in units:
                 if self.store.has(unit.name):
                     self._counter.unreported.append(f"{self.job.title}: {unit.name} (reused)")
+                    self._counter.reused += 1
                 else:
                     self.waiting.append(unit)
                     self._unfinished += 1

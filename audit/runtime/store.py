@@ -1,17 +1,19 @@
 """Finished units on disk, so that an audit that was cut off can go on."""
 
 import hashlib
+import json
 import os
 import re
 import shutil
 import time
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from audit.io.reads import is_current
 from audit.runtime.packing import unpack
 
 WORK_FOLDER = ".privaudit-work"
@@ -36,14 +38,19 @@ class UnitStore:
         except Exception:  # a damaged archive can fail in many ways
             return False
 
-    def save(self, name: str, pieces: Sequence[bytes]) -> None:
-        """Keep a unit's outcome. Only its owner can read it, since it can hold secrets."""
+    def save(self, name: str, pieces: Sequence[bytes], read: Mapping[str, str] = {}) -> None:
+        """Keep a unit's outcome, with the files that it has `read`.
+
+        Only its owner can read it, since it can hold secrets.
+        """
         self.folder.parent.mkdir(parents=True, exist_ok=True)
         self.folder.mkdir(mode=0o700, exist_ok=True)
         partial = self._file(name).with_suffix(".partial")
         try:
             with partial.open("wb") as file:
                 with zipfile.ZipFile(file, "w") as archive:
+                    listed = json.dumps(read).encode()
+                    archive.comment = listed if len(listed) <= zipfile.ZIP_MAX_COMMENT else b""
                     for piece, content in enumerate(pieces):
                         archive.writestr(str(piece), content)
                 file.flush()
@@ -74,6 +81,18 @@ class UnitStore:
 def finished_units(folder: Path) -> int:
     """How many units of one audit are kept."""
     return len(list(folder.glob("*.zip")))
+
+
+def discard_if_stale(folder: Path) -> None:
+    """Later units are made from earlier ones, so all go if a file that one has read has changed."""
+    lists = set()
+    for file in folder.glob("*.zip"):
+        with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
+            lists.add(archive.comment)
+    with suppress(ValueError):
+        if all(is_current(json.loads(listed)) for listed in lists):
+            return
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def clear(folder: Path) -> None:

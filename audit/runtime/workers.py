@@ -1,5 +1,6 @@
 """Runs units of work in this process, or in others on this machine."""
 
+import json
 import os
 import signal
 import sys
@@ -11,10 +12,12 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias
 
-import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from audit.io.reads import READ, note_reads
 from audit.runtime.collecting import collect_less_often
+from audit.runtime.exits import without_exit
+from audit.runtime.own_code import unpacked, with_own_code
 from audit.runtime.packing import Pieces, pack
 from mechanisms.draws import from_numpy
 from mechanisms.draws.patching import Patch
@@ -68,7 +71,7 @@ class LocalWorkers(Workers):
 
     def __init__(self, tasks: Sequence[object], count: int, pool: Any = None) -> None:
         with sendable():
-            self._packed = cloudpickle.dumps(tasks)
+            self._packed = with_own_code(tasks, files_are_there=True)
         self._count, self._lent = count, pool is not None
         self._pool = pool or process_pool(count)
 
@@ -86,7 +89,8 @@ class LocalWorkers(Workers):
             return future.result()
         except BrokenProcessPool as error:
             raise WorkerError(
-                "a worker process was killed, perhaps for lack of memory. Fewer --jobs need less"
+                "a worker process was killed, perhaps for lack of memory, or by os._exit in the "
+                "audited code. Fewer --jobs need less memory"
             ) from error
 
     def close(self) -> None:
@@ -148,18 +152,11 @@ def _serve(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def perform_packed(packed: bytes, call: Call, with_modules: bool = False) -> list[bytes]:
-    """`perform` on pickled tasks. They may come with modules, which are importable meanwhile."""
+def perform_packed(packed: bytes, call: Call) -> list[bytes]:
+    """`perform` on tasks that `with_own_code` has packed."""
     with _ONE_AT_A_TIME:
-        loaded = cloudpickle.loads(packed)
-        tasks, modules = loaded if with_modules else (loaded, {})
-        added = {name: module for name, module in modules.items() if name not in sys.modules}
-        sys.modules.update(added)
-        try:
-            return perform(tasks, call)
-        finally:
-            for name in added:
-                del sys.modules[name]
+        note_reads()
+        return perform(unpacked(packed), call)
 
 
 @contextmanager
@@ -175,15 +172,19 @@ def _torch_on_one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
+@without_exit()
 def perform(tasks: Sequence[object], call: Call) -> list[bytes]:
     """One thread for each unit, so that sums are taken in one order however many cores run.
 
     NumPy is patched once for the unit, which spares each iteration of each run from doing that.
+    The last piece names the files that users' code has read.
     """
+    note_reads()
     place, work, inputs = call
     try:
-        with threadpool_limits(1), _torch_on_one_thread(), Patch(from_numpy.SAMPLERS, ()):
+        with Patch(from_numpy.SAMPLERS, ()), threadpool_limits(1), _torch_on_one_thread():
             outcome = work(tasks[place], *inputs)
     except DivergedError as error:
         outcome = error
-    return [pack(piece) for piece in (outcome if isinstance(outcome, Pieces) else [outcome])]
+    pieces = outcome if isinstance(outcome, Pieces) else [outcome]
+    return [*map(pack, pieces), json.dumps(READ).encode()]

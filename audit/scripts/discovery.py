@@ -1,6 +1,7 @@
 """One real call, which shows a script's agents and links, and whose data each entry of it is."""
 
 import inspect
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from audit import marks
 from audit.io.tables.columns import natural
 from audit.programs.calling import Caller, copier
+from audit.runtime.watchdog import OverdueError
 from audit.scripts.addresses import MarkError
 from audit.scripts.tape import Tape, fingerprint
 from audit.scripts.views import played
@@ -60,7 +62,10 @@ def may_be_marked(function: Callable[[Any], object]) -> bool:
 
 
 def discovered(
-    function: Callable[[Any], object], argument: Any, named: Sequence[str] = ()
+    function: Callable[[Any], object],
+    argument: Any,
+    named: Sequence[str] = (),
+    seconds: float = math.inf,
 ) -> Script | None:
     """None if it sends nothing. The audit's own settings have `named` some agents.
 
@@ -68,11 +73,15 @@ def discovered(
         InputError: It fails, or a mark is wrong.
     """
     tape = Tape()
-    with Caller(function, 1, float("inf"), False).session():
+    with Caller(function, 1, seconds, False).session():
         try:
             played(function, copier(argument)(), tape)
         except (MarkError, MemoryError):
             raise
+        except OverdueError as error:
+            raise InputError(
+                f"the first call was still running at {error.line}, after its {seconds:g} s"
+            ) from None
         except (Exception, SystemExit) as error:
             inner = inspect.unwrap(getattr(function, "func", function))
             code = getattr(inner, "__code__", None)

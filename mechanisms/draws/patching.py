@@ -1,17 +1,19 @@
 """Puts wrappers in the places of a library's samplers, and takes them out again.
 
 Methods are replaced on the generators' classes, so every generator is covered, whenever it was made
-and whoever holds it. A wrapper acts only in a thread that has handlers.
+and whoever holds it. A wrapper makes a site only in a thread that has handlers.
 """
 
 import ctypes
 import gc
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import wraps
 from types import BuiltinFunctionType, MethodType
 from typing import Any, NamedTuple
 
+from mechanisms.draws.bystanders import COPIES, THREAD
 from mechanisms.draws.references import Reference, module_globals
 from mechanisms.draws.site import STACK, Site, sample
 
@@ -33,8 +35,12 @@ def routed(holder: Any, name: str, site_of: Callable[..., Site | None]) -> Sampl
 
     @wraps(original)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
-        site = site_of(name, args, kwargs) if STACK.handlers else None
-        return original(*args, **kwargs) if site is None else sample(site)
+        if STACK.handlers and (site := site_of(name, args, kwargs)):
+            return sample(site)
+        is_bystander = COPIES and not THREAD.is_audited
+        if is_bystander and (site := site_of(name, args, kwargs)) and id(site.stream) in COPIES:
+            return replace(site, stream=COPIES[id(site.stream)]).draw()
+        return original(*args, **kwargs)
 
     return Sampler(holder, name, original, wrapper)
 

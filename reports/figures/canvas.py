@@ -3,6 +3,7 @@
 import io
 import math
 import textwrap
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -41,12 +42,14 @@ _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # the browser's fonts then cover every script
     "svg.hashsalt": "privaudit",
 }
+_ONE_THREAD = threading.Lock()
+"""The style is set for the whole process while a figure is drawn."""
 
 
 def draw(sketch: Sketch) -> Picture:
     """Paint one figure, without touching pyplot's or the user's global state."""
     name, title, caption, paint, height, limits = sketch
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _ONE_THREAD, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|.*positive values")
         figure = Figure(figsize=(4.6, height), dpi=72, layout="constrained")
         FigureCanvasSVG(figure)

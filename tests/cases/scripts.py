@@ -1,7 +1,5 @@
 """Decentralized scripts in the style of research code, with marks."""
 
-# ruff: noqa: NPY002
-
 import numpy as np
 
 import audit
