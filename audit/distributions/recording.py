@@ -123,7 +123,7 @@ def _unbounded(rule: Callable[..., Any], *cells: Cell) -> Cell:
 
 def recorded_view(replayer: Replayer) -> list[Scalar]:
     """The numbers that the observer sees, as far as the run can be followed. It has diagnostics."""
-    if obstacle_to_tracing(replayer, float("inf")) or replayer.setting.copies:
+    if obstacle_to_tracing(replayer) or replayer.setting.copies:
         return []
     try:
         run = _RecordedRun(replayer)

@@ -5,6 +5,9 @@ That is min ‖u‖₁ subject to Bu = d, over the draws whose law gives a pure 
 """
 
 import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -40,7 +43,7 @@ def least_change(event: SharedShift) -> tuple[float, Shifts | None]:
         left *= np.abs(left) > SUMMED * (abs(matrix) @ np.abs(change)) + noise.precision * size
         if not left.any():
             return lower, Shifts.of(change, noise.laws[columns])
-        step, dual = _solved(matrix, left)
+        step, dual = _solved(_Equations.of(matrix, left))
         gain, slope = abs(dual @ wanted), np.abs(matrix.T @ dual)
         if (slope > SUMMED * (abs(matrix).T @ np.abs(dual))).any():
             lower = max(lower, float(gain / slope.max()))
@@ -52,11 +55,28 @@ def least_change(event: SharedShift) -> tuple[float, Shifts | None]:
     return lower, None
 
 
-def _solved(matrix: Any, wanted: Array) -> tuple[Array | None, Array]:
+@dataclass(frozen=True)
+class _Equations:
+    """Bu = d, known by its digest, since the coordinates of a run tend to give the same one."""
+
+    digest: bytes
+    matrix: Any = field(compare=False)
+    wanted: Array = field(compare=False)
+
+    @classmethod
+    def of(cls, matrix: Any, wanted: Array) -> "_Equations":
+        parts = matrix.data, matrix.indices, matrix.indptr, wanted
+        return cls(b"".join(sha256(part.tobytes()).digest() for part in parts), matrix, wanted)
+
+
+@lru_cache(maxsize=1 + _CORRECTIONS)
+def _solved(equations: _Equations) -> tuple[Array | None, Array]:
     """The least u and its dual. If there is no u, the dual of the least miss."""
+    matrix, wanted = equations.matrix, equations.wanted
     size, both = np.abs(wanted).max(), hstack([matrix, -matrix])
-    if both.shape[1]:
-        found = linprog(np.ones(both.shape[1]), A_eq=both, b_eq=wanted / size, method="highs")
+    for presolve in (False, True) if both.shape[1] else ():  # it mostly takes longer than it saves
+        costs, options = np.ones(both.shape[1]), {"presolve": presolve}
+        found = linprog(costs, A_eq=both, b_eq=wanted / size, method="highs", options=options)
         if found.success:
             return size * np.subtract(*found.x.reshape(2, -1)), found.eqlin.marginals
     misses = eye_array(len(wanted))

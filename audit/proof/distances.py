@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from audit.proof.entrywise import EntrywiseRun
 from audit.proof.rules.array import cells_of
-from audit.proof.rules.context import Untraceable
+from audit.proof.rules.context import TOO_LARGE, Untraceable
 from audit.proof.rules.mapping import Cells
-from audit.proof.tracing import TracedRun, obstacle_to_tracing
+from audit.proof.tracing import TracedRun, is_too_large, obstacle_to_tracing
 from audit.proof.values.forms import Blame, Form, atoms_in, gravest
 from audit.proof.values.norms import norms_of
 from audit.proof.values.scalars import Scalar, scalars_among
@@ -61,8 +62,20 @@ def _shifts(cells: Cells) -> list[Form]:
 
 def bound_distances(replayer: Replayer, most_work: float) -> Distances:
     """For the worst target at each iteration."""
-    if obstacle := obstacle_to_tracing(replayer, most_work):
+    if obstacle := obstacle_to_tracing(replayer):
         return Distances(obstacle=obstacle)
+    if replayer.adversary.taps == "all" and (run := EntrywiseRun.of(replayer, pure=False, extra=1)):
+        found = Distances(run.states[:-1], run.sent[:-1])
+    elif is_too_large(replayer, most_work):
+        return Distances(obstacle=TOO_LARGE)
+    elif (found := _entry_by_entry(replayer, most_work)).obstacle:
+        return found
+    agent, axis = int(np.argmax(replayer.targets)), np.eye(1, replayer.setting.problem.dimension)
+    found.leads = Leads(agent=agent, directions=axis.tolist(), curvature=found.uses_curvature)
+    return found
+
+
+def _entry_by_entry(replayer: Replayer, most_work: float) -> Distances:
     found = Distances()
 
     def distance(forms: list[Form]) -> float:
@@ -86,6 +99,4 @@ def bound_distances(replayer: Replayer, most_work: float) -> Distances:
     except Untraceable as error:
         return Distances(obstacle=str(error))
     found.state, found.uses_curvature = found.state[: replayer.iterations], run.costs.uses_curvature
-    agent, axis = int(np.argmax(replayer.targets)), np.eye(1, replayer.setting.problem.dimension)
-    found.leads = Leads(agent=agent, directions=axis.tolist(), curvature=found.uses_curvature)
     return found

@@ -20,6 +20,7 @@ from reports.results import Doubt, Proof, ProofRow
 from reports.wording import number
 
 _MOST_THRESHOLDS, _RELEASES_FOR_A_DIRECTION = 8, 50
+_SHORT_RUN, _REST = 200, 1e-3
 _LEAKS = {
     "no noise": "depends on it, and has no noise left that a proof can use",
     "scale": "is divided by, or has a noise scale with, a public value that can be zero",
@@ -183,7 +184,7 @@ def leads_from(bounds: Bounds, budget: Budget) -> Leads:
     strength = max(_strength(each, budget.dp_delta > 0) for each in bounds.by_target.values())
     if budget.epsilon is not None and next(_above(bounds, budget), None) is None:
         proved = Leads(strength, True, worst.agent, _directions(worst), bends=worst.run.bends)
-        return replace(proved, ceiling=worst.epsilon)
+        return replace(proved, ceiling=worst.epsilon, horizon=horizon_of(bounds))
     run, (blame, iteration) = worst.run, _first_blame(worst)
     atoms = [atom for release in _moved(worst) for atom in release.atoms(worst.target)]
     sizes = sorted({abs(place) for place in run.thresholds if 0 < abs(place) < 1e30})
@@ -200,7 +201,20 @@ def leads_from(bounds: Bounds, budget: Budget) -> Leads:
         curvature=run.costs.uses_curvature,
         reshapes=run.told and run.costs.uses_curvature,
         ceiling=worst.epsilon,
+        horizon=horizon_of(bounds),
     )
+
+
+def horizon_of(bounds: Bounds) -> int | None:
+    """After these iterations, no target's shifts add more than a thousandth to their sum."""
+    ends = [0]
+    for bound in bounds.by_target.values():
+        iterations, moved = bound.run.replayer.iterations, _moved(bound)
+        if iterations <= _SHORT_RUN or bound.figure == math.inf or bound.others:
+            return None
+        sums = np.cumsum([release.sizes[bound.target] for release in moved])
+        ends += [moved[np.searchsorted(sums, (1 - _REST) * sums[-1])].iteration] if moved else []
+    return max(*ends, _SHORT_RUN) if bounds.by_target and max(ends) < iterations else None
 
 
 def _strength(bound: TargetBound, squared: bool) -> float:

@@ -11,10 +11,11 @@ from audit.loss.verdict import Budget
 from audit.proof.accounting import Part, epsilon_of, in_currency, parts_by_batch, parts_of
 from audit.proof.credit.crediting import CreditedRun
 from audit.proof.credit.totals import Totals
+from audit.proof.entrywise import EntrywiseRun
 from audit.proof.observing import Leak, ObservedRun
 from audit.proof.persons import of_several_agents, of_several_records
-from audit.proof.rules.context import Untraceable
-from audit.proof.tracing import obstacle_to_tracing
+from audit.proof.rules.context import TOO_LARGE, Untraceable
+from audit.proof.tracing import is_too_large, obstacle_to_tracing
 from audit.replay.adjacency import Adjacency, OfPerson, Unbounded
 from audit.replay.replayer import Replayer
 
@@ -77,7 +78,7 @@ class Bounds:
 def bound_loss(replayer: Replayer, budget: Budget, most_work: float = WORK_FOR_A_CLAIM) -> Bounds:
     """The replayer has its diagnostics. Each way to trace the run is sound, so the least counts."""
     adjacencies = list(_adjacencies(replayer))
-    if obstacle := obstacle_to_tracing(replace(replayer, adjacency=adjacencies[0]), most_work):
+    if obstacle := obstacle_to_tracing(replace(replayer, adjacency=adjacencies[0])):
         return Bounds(obstacle=obstacle)
     best: dict[int, TargetBound] = {}
     claimed = (budget.level if budget.epsilon is not None else 0.0) * (1 + SUMMED)
@@ -112,6 +113,15 @@ def _runs(
     traced = replace(replayer, target=None) if replayer.setting.together else replayer
     keys: dict[str, Any] = {"most_work": most_work, "pure": not budget.dp_delta}
     may_gain = False
+    if quick := EntrywiseRun.of(traced, pure=keys["pure"]):
+        yield quick
+        if replayer.adversary.taps == "all":  # the full trace would give the same
+            return
+        if is_proved():
+            keys["most_work"] = min(most_work, WORK_FOR_A_FIGURE)
+    if is_too_large(replayer, keys["most_work"]):
+        yield TOO_LARGE
+        return
     for adjacency in adjacencies:
         for post_processing in (True, False):
             try:

@@ -14,7 +14,7 @@ from audit.proof.costs import COVERED, TracedCosts
 from audit.proof.network import TracedNetwork
 from audit.proof.other_draws import Owners, each_owner, other_draw
 from audit.proof.rules.array import Traced, cells_of
-from audit.proof.rules.context import TOO_LARGE, Context, Untraceable, as_current, give_up
+from audit.proof.rules.context import Context, Untraceable, as_current, give_up
 from audit.proof.rules.functions import traced
 from audit.proof.rules.mapping import Cells, add, as_cells, constant, multiply
 from audit.proof.rules.permuting import in_order, shuffled_along
@@ -55,12 +55,14 @@ class TracedRun(Context, Values):
     A subclass says what becomes of the messages.
     """
 
+    network_kind: Callable[[Network], object] = TracedNetwork
+
     def __init__(self, replayer: Replayer, adjacency: Adjacency, most_work: float) -> None:
         super().__init__(most_work, max(_EXACT_PRODUCTS // replayer.iterations, _SHORTEST_MEMORY))
         self.replayer, self.costs = replayer, TracedCosts(replayer, adjacency)
         self.mechanism = _copy_of(replayer.mechanism)
         setting, self._foreign = replayer.setting, list[Hashable]()
-        network = cast(Network, TracedNetwork(setting.network))
+        network = cast(Network, self.network_kind(setting.network))
         with as_current(self):
             self.process = Process(
                 self.mechanism,
@@ -209,9 +211,9 @@ class TracedRun(Context, Values):
         self._foreign.append(site.state)
 
 
-def obstacle_to_tracing(replayer: Replayer, most_work: float) -> str | None:
+def obstacle_to_tracing(replayer: Replayer) -> str | None:
     """What rules a proof out before any run. The replayer has its diagnostics."""
-    setting, diagnostics = replayer.full or replayer.setting, replayer.diagnostics
+    diagnostics = replayer.diagnostics
     if type(replayer.adjacency) not in COVERED:
         return f"there is no rule for the adjacency {type(replayer.adjacency).__name__}"
     if diagnostics.unseeded:
@@ -222,12 +224,14 @@ def obstacle_to_tracing(replayer: Replayer, most_work: float) -> str | None:
         return "its trials affect each other, so a run of one trial need not be like the others"
     if replayer.full:
         return "a neural network is audited on a small problem in its place"
+    return None
+
+
+def is_too_large(replayer: Replayer, most_work: float) -> bool:
+    """Whether a full trace has more entries than it may compute."""
+    setting = replayer.setting
     entries = setting.network.size * setting.problem.dimension * replayer.iterations
-    return (
-        TOO_LARGE
-        if entries * (setting.record_count if diagnostics.rate else 1) > most_work
-        else None
-    )
+    return entries * (setting.record_count if replayer.diagnostics.rate else 1) > most_work
 
 
 def _copy_of(mechanism: Mechanism) -> Mechanism:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ Loss: TypeAlias = Callable[[Array, Array, Array, Array], Array]
 
 The shapes are (trials, p), (rows, p), (rows,) and (trials, rows), and the result's is (trials, p).
 """
+_FEW_ROWS = 500
 
 
 def ridge(x: Array, features: Array, targets: Array, weights: Array) -> Array:
@@ -179,9 +181,23 @@ class EmpiricalCosts:
         problem, gradient = self.problem, trials_innermost(np.zeros(x.shape))
         for agent, weights in self.weights.items():
             own = np.ascontiguousarray(x[:, agent])
-            loss = problem.loss(own, problem.features[agent], problem.targets[agent], weights)
+            if moments := self._moments.get(agent):
+                loss = np.einsum("tpq,tq->tp", moments[0], own) - moments[1]
+            else:
+                loss = problem.loss(own, problem.features[agent], problem.targets[agent], weights)
             gradient[:, agent] = loss + 2 * problem.regularization * own
         return gradient
+
+    @cached_property
+    def _moments(self) -> dict[int, tuple[Array, Array]]:
+        """For ridge, 2Σ w aaᵀ and 2Σ w y a, which stand for all of an agent's many rows."""
+        problem, found = self.problem, {}
+        for agent, weights in self.weights.items() if problem.loss is ridge else ():
+            rows, targets = problem.features[agent], problem.targets[agent]
+            if len(rows) > max(problem.dimension**2, _FEW_ROWS):
+                products = [weights @ (rows * column[:, None]) for column in (*rows.T, targets)]
+                found[agent] = 2 * np.stack(products[:-1], axis=1), 2 * products[-1]
+        return found
 
     def optimum(self) -> Array:
         """Of the unclipped costs, by Newton steps that are halved until the gradient falls."""

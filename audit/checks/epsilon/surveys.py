@@ -19,6 +19,7 @@ from audit.loss.tolerances import SOLVED, STEADY
 from audit.loss.verdict import Budget
 from audit.planning.experiment import Experiment
 from audit.planning.observers import Against
+from audit.proof.explaining import horizon_of
 from audit.proof.proving import bound_loss
 from audit.replay.controls import diagnose
 from audit.replay.diagnostics import Diagnostics
@@ -54,8 +55,9 @@ def _rows(
     replayers = [replace(experiment.replayer(who), diagnostics=diagnostics) for who in observers]
     rows = []
     for replayer in replayers:
-        lower, upper = losses_by_target(replayer, dp_delta), np.full(len(replayer.targets), np.nan)
         bounds = bound_loss(replayer, Budget(None, dp_delta), work_allowed(experiment, False))
+        start = replace(replayer, iterations=horizon_of(bounds) or replayer.iterations)
+        lower, upper = losses_by_target(start, dp_delta), np.full(len(replayer.targets), np.nan)
         upper[replayer.targets] = math.inf
         for agent, epsilon in bounds.by_agent.items():
             upper[agent] = epsilon
@@ -78,7 +80,8 @@ def _survey(
 ) -> Generator[list[Unit], None, tuple[Array, Array, list[Doubt]]]:
     """The coalitions' lower and upper bounds, and one doubt of each kind that came up."""
     observers = [Against(Adversary(members), target=target) for members in coalitions]
-    shares = [observers[n : n + _IN_A_UNIT] for n in range(0, len(observers), _IN_A_UNIT)]
+    size = math.ceil(len(observers) / math.ceil(len(observers) / _IN_A_UNIT))
+    shares = [observers[n : n + size] for n in range(0, len(observers), size)]
     units = [
         Unit(
             numbered(title, n, len(shares)), partial(_rows, observers=own, diagnostics=diagnostics)

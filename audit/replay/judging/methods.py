@@ -61,6 +61,14 @@ def judge(replayer: Replayer, question: Question, search: Search | None = None) 
 
 def _with_model(plain: Replayer, question: Question) -> Judgement:
     """A hidden draw that is not noise is shown to the observer, which gives an upper bound."""
+    leads = question.leads
+    if leads.horizon and (leads.proved or question.claimed is None):
+        rest = replace(question, leads=replace(leads, horizon=None))
+        rest = replace(rest, adapt=question.adapt and not leads.proved)
+        return _with_model(replace(plain, iterations=leads.horizon), rest).noted(
+            f"Replay covers the first {leads.horizon:,} iterations. By the upper bound, the rest "
+            "hold under a thousandth of the shifts."
+        )
     if question.claimed is None and (start := start_of(plain)):
         _require_shown_draws(start, question)
     model = diagnosed(with_noise_model(plain))

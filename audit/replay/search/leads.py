@@ -21,6 +21,7 @@ class Leads:
         curvature: Whether the costs' Hessians matter.
         reshapes: Whether hidden noise passes through a cost.
         ceiling: The upper bound on ε.
+        horizon: The iterations of a long run that hold all but a thousandth of that, if fewer do.
     """
 
     strength: float = math.inf
@@ -35,3 +36,4 @@ class Leads:
     curvature: bool = False
     reshapes: bool = False
     ceiling: float = math.inf
+    horizon: int | None = None
