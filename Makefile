@@ -49,6 +49,7 @@ bench: .venv/torch
 	$(BIN)/python benchmarks/membership.py
 	$(BIN)/python benchmarks/other_randomness.py
 	$(BIN)/python benchmarks/script_map.py
+	$(BIN)/python benchmarks/sizes.py
 
 # mypy needs torch, and the tests of neural networks and of Opacus skip without it.
 .venv/torch: .venv/installed

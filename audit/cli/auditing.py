@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
+from audit.cli.progress import progress_display
 from audit.cli.settings import program_settings, settings_of
 from audit.cli.streams import json_output
 from audit.cli.terminal import (
     exit_status,
     noted_interrupt,
-    progress_display,
     show_report,
     show_verdict,
 )

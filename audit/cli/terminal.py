@@ -2,8 +2,7 @@
 
 import shlex
 import sys
-import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -25,7 +24,6 @@ from reports.tables.content import Cell
 from reports.tables.content import Table as Content
 from reports.wording import printable
 
-_FIRST_LINES, _SECONDS_BETWEEN_LINES = 6, 20
 _STYLES = {
     "refuted": "bold red",
     "undecided": "bold yellow",
@@ -41,36 +39,6 @@ def console() -> Console:
     return Console(
         width=None if sys.stdout.isatty() else 190, highlight=False, markup=False, emoji=False
     )
-
-
-@contextmanager
-def progress_display() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal, and otherwise a line for some finished units. Both go to stderr."""
-    errors = Console(stderr=True)
-    if not errors.is_terminal:
-        shown = time.monotonic()
-
-        def log(title: str, done: int, total: int) -> None:
-            nonlocal shown
-            early = done <= _FIRST_LINES or total <= 2 * _FIRST_LINES or title.endswith("(reused)")
-            if done and (early or time.monotonic() - shown > _SECONDS_BETWEEN_LINES):
-                shown = time.monotonic()
-                print(f"[{done}/{total}] {printable(title)}", file=sys.stderr, flush=True)
-
-        yield log
-        return
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
-    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    text = TextColumn("{task.description}", markup=False)
-    with Progress(*columns, text, console=errors, transient=True) as bar:
-        task = bar.add_task("starting", total=None)
-
-        def update(title: str, done: int, total: int) -> None:
-            status = f"done: {printable(title)}"
-            bar.update(task, completed=done, total=total, description=status if done else "running")
-
-        yield update
 
 
 @contextmanager

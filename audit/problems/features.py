@@ -9,6 +9,7 @@ import pyarrow as pa
 from audit.io.tables.columns import Columns, is_missing, trimmed
 from audit.io.tables.decimals import NotANumberError, is_text
 from audit.io.tables.headers import is_number
+from audit.io.tables.spellings import near_miss, plainest
 from audit.io.tables.table import Table, fold
 from mechanisms.arrays import Array
 
@@ -48,13 +49,16 @@ def require_distinct(table: Table, columns: Columns, place: int, what: str) -> N
 
     For persons that includes leading zeros, since a person who is split in two looks safer.
     """
-    names, seen = columns.names[place], dict[str, str]()
-    for code, label in enumerate(names.labels):
-        key = fold(label).rstrip(".")
-        key = re.sub(r"(?<![\d.])0+(?=\d)", "", key) if what == "person" else key
-        if (other := seen.setdefault(key, label)) != label:
-            why = f"{label!r} and {other!r} look like one {what}. Spell them alike, or apart"
-            raise table.fault(columns.rows[np.argmax(names.codes == code)], place, why)
+
+    def key(label: str) -> str:
+        plain = fold(label).rstrip(".") if what == "category" else plainest(label)
+        return re.sub(r"(?<![\d.])0+(?=\d)", "", plain) if what == "person" else plain
+
+    names = columns.names[place]
+    if both := near_miss(names.labels, key):
+        why = f"{both[1]!r} and {both[0]!r} look like one {what}. Spell them alike, or apart"
+        row = columns.rows[np.argmax(names.codes == names.labels.index(both[1]))]
+        raise table.fault(row, place, why)
 
 
 def encoded(

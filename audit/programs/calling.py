@@ -167,6 +167,8 @@ class Caller:
         if now - self._shown > _SECONDS_BETWEEN_LINES:
             self._shown, taken = now, now - self._started
             line = f"{self.stage}: {self.calls:,} calls in {taken:.0f} s, of at most {self.budget}"
+            left = min(self.seconds_left, taken * (self.most_calls / self.calls - 1))
+            line += f". Up to {max(left, 0):.0f} s are left"
             print(line, file=self._screen, flush=True)
 
     def __call__(self, argument: object, dealer: Dealer, *, beyond_budget: bool = False) -> Output:

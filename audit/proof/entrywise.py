@@ -147,7 +147,7 @@ class EntrywiseRun(ObservedRun):
         """The finished run, with `extra` iterations. None if the rule does not allow one."""
         if type(replayer.adjacency) is not GradientL1 or replayer.adversary.output_at:
             return None
-        if names_used(replayer.mechanism) & {"type", "id"}:  # these would tell it from a real run
+        if names_used(replayer.mechanism) & {"type"}:  # that would tell it from a real run
             return None
         try:
             run = cls(replayer, pure=pure)

@@ -16,7 +16,7 @@ from audit.runtime.workers import Workers
 from mechanisms.errors import DivergedError
 
 Progress: TypeAlias = Callable[[str, int, int], None]
-"""Gets the last unit's title, the number done, and the number known so far."""
+"""Gets the last unit's title, if one has ended, the number done, and the number known so far."""
 
 
 @dataclass
@@ -84,6 +84,8 @@ def run_jobs(
     counter.report()
     if not any(each.waiting for each in started):
         return
+    if counter.progress:
+        counter.progress("", counter.done, counter.known)
     running: dict[Future[list[bytes]], tuple[_RunningJob, Unit]] = {}
     with closing(start_workers()) as workers:
         while running or any(each.waiting for each in started):

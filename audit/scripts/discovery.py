@@ -11,6 +11,7 @@ import numpy as np
 
 from audit import marks
 from audit.io.tables.columns import natural
+from audit.io.tables.spellings import plainest
 from audit.programs.calling import Caller, copier
 from audit.runtime.watchdog import OverdueError
 from audit.scripts.addresses import MarkError
@@ -118,12 +119,12 @@ def _require_known_receivers(
     tape: Tape, active: set[str], argument: Any, named: Sequence[str]
 ) -> None:
     """One who never sends or draws may be a server, unless its label looks like a slip."""
-    numbers, spellings = _numbered(active), {label.casefold().strip(): label for label in active}
+    numbers, spellings = _numbered(active), set(map(plainest, active))
     last = max([*numbers, _length(argument) - 1]) + 1
     for message in tape.messages:
         for agent in set(message.receivers) - active - set(named):
             stray = bool(numbers) and any(not 0 <= number <= last for number in _numbered([agent]))
-            if stray or agent.casefold().strip() in spellings:
+            if stray or plainest(agent) in spellings:
                 raise InputError(
                     f"{message.line}: agent {message.sender} sends to an "
                     f"{unknown('agent', agent, sorted(active, key=natural))}. If it is real and "

@@ -21,7 +21,7 @@ LEARNING = [
     ("vra-gt", {}, {"iterations": 400}),
     ("zero-sum-dual-averaging", {}, {"iterations": 3000}),
     ("decomposed-dual-averaging", {}, {"iterations": 3000}),
-    ("adaptive-clipping", {"noise": 0.2, "norm_noise": 0.1, "step": 0.005}, {"iterations": 2000}),
+    ("adaptive-clipping", {"noise": 0.05, "norm_noise": 0.05, "multiple": 4}, {"iterations": 300}),
     ("componentwise-noise", {"noise": 0.05, "clip": 8}, {"iterations": 300}),
     ("componentwise-noise", {"noise": 0.05, "clip": 8, "source": "own"}, {"iterations": 300}),
     ("shuffled-sgd", {"epsilon0": 4, "clip": 6, "step": 0.004, "rate": 0.5}, CROWD),

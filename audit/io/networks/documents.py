@@ -12,7 +12,8 @@ _FIELDS = ("source", "target", "weight")
 
 
 def graphml(name: str, text: str) -> Any:
-    """Parallel links are kept, so that they can be counted."""
+    """Parallel links are kept, so that they can be counted. XML allows spaces about a value."""
+    text = re.sub(r"(<(?:data\b[^<>]*|default)>)\s*([^<>\s]+)\s*(?=</)", r"\1\2", text)
     return networkx.read_graphml(_xml(text), force_multigraph=True)
 
 

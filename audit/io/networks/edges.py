@@ -11,6 +11,7 @@ from audit.io.networks.cells import Rows, is_fraction, is_numeric, number_in
 from audit.io.networks.links import Links, NetworkOptions, from_graph
 from audit.io.tables.columns import natural, plain_name
 from audit.io.tables.headers import MISSING, is_index
+from audit.io.tables.spellings import near_miss
 from audit.io.tables.table import fold, is_column_number
 from mechanisms.errors import InputError, unknown
 
@@ -96,14 +97,12 @@ def _require_no_matrix(name: str, table: list[list[str]], columns: _Columns) -> 
 
 
 def require_one_spelling(name: str, labels: Sequence[str]) -> None:
-    """Refuse two names that differ only in the case of their letters."""
-    seen: dict[str, str] = {}
-    for label in labels:
-        if (other := seen.setdefault(label.casefold(), label)) != label:
-            raise InputError(
-                f"{name}: {other!r} and {label!r} look like one agent. Spell them alike, or pass "
-                "--keep-case if they are two"
-            )
+    """Refuse two names that differ only by a slip."""
+    if both := near_miss(labels):
+        raise InputError(
+            f"{name}: {both[0]!r} and {both[1]!r} look like one agent. Spell them alike, or pass "
+            "--keep-case if they are two"
+        )
 
 
 def _names(name: str, rows: Rows, cells: Sequence[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Text that lists links in a syntax of its own: DIMACS, METIS, Graphviz, Pajek, adjacency lists."""
+"""Text that lists links in a syntax of its own: DIMACS, METIS, Graphviz, adjacency lists."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -83,31 +83,6 @@ def graphviz(name: str, text: str) -> Any:
         place += 1
     links = (link for chain in chains for pair in pairwise(chain) for link in product(*pair))
     return in_order(links, (agent for chain in chains for agent in chain[0]))
-
-
-def pajek(name: str, text: str) -> Any:
-    """networkx needs a line for every vertex, and does not know lists of neighbours."""
-    size, vertices, edges, section = 0, {}, [], ""
-    for line in (line.strip() for line in text.split("\n")):
-        if line.startswith("*"):
-            section = line.split()[0].lower()
-            size = int(line.split()[1]) if section == "*vertices" else size
-        elif (cells := line.split()) and not line.startswith("%"):
-            if section == "*vertices":
-                vertices[cells[0]] = line if len(cells) > 1 else f"{line} {line}"
-            elif section.endswith("list"):
-                edges += [f"{cells[0]} {other}" for other in cells[1:]]
-            elif section in ("*edges", "*arcs") and len(cells) > 1:
-                edges.append(line)
-            elif section != "*network":
-                raise ValueError(f"the line {line[:40]!r} under {section} is not read")
-    require_few_agents(name, size)
-    lines = list(vertices.values()) or [f"{n} {n}" for n in range(1, size + 1)]
-    kind = "*arcs" if re.search(r"(?im)^\*arcs.*\n\s*\d", text) else "*edges"
-    graph = networkx.parse_pajek([f"*vertices {len(lines)}", *lines, kind, *edges])
-    if len(graph) != size:
-        raise ValueError(f"it declares {size:,} vertices, and has {len(graph):,} distinct ones")
-    return graph
 
 
 def graph6(name: str, text: str) -> Any:

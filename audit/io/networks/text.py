@@ -7,7 +7,7 @@ from typing import Any
 
 import networkx
 
-from audit.io.networks import documents, lists
+from audit.io.networks import documents, lists, social
 from audit.io.networks.cells import Rows
 from audit.io.networks.edges import named_ends, require_one_spelling
 from audit.io.networks.grids import from_grid
@@ -21,7 +21,17 @@ _SYNTAXES: dict[str, tuple[str, tuple[str, ...], Callable[[str, str], Any]]] = {
     "GEXF": (r"\s*(?=<)[\s\S]*?<gexf", (".gexf",), documents.gexf),
     "GraphML": (r"\s*<[?!g]", (".graphml", ".xml"), documents.graphml),
     "GML": (_COMMENTS + r"(?:(?:Creator|Version).*\n\s*)*graph\s*\[", (".gml",), documents.gml),
-    "Pajek": (_COMMENTS + r"(?i:\*(?:vertices|network))", (), lists.pajek),
+    "Pajek": (
+        r"(?:.*\n){0,20}?" + _COMMENTS + r"(?i:\*(?:vertices\s+\d|network))",
+        (),
+        social.pajek,
+    ),
+    "UCINET's DL": (
+        r"\s*(?i:dl[\s,][\s\S]*?\bn[rcm]?\s*[=\s]\s*\d[\s\S]*?data\s*:)",
+        (".dl",),
+        social.ucinet,
+    ),
+    "LGL": (r"# \S+\n(?:(?:# \S+|[^\s,;|]+)\n)*[^#\s,;|]+\n# \S+\n", (".lgl",), social.lgl),
     "DIMACS": (r"(?:(?:c(?:[ \t].*)?)?\n)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d", (), lists.dimacs),
     "METIS": (r"(?!)", (".graph", ".metis"), lists.metis),
     "Graphviz": (
@@ -32,6 +42,8 @@ _SYNTAXES: dict[str, tuple[str, tuple[str, ...], Callable[[str, str], Any]]] = {
     ),
     "graph6": (">>graph6<<|>>sparse6<<", (".g6", ".s6"), lists.graph6),
 }
+_UNDECLARED = ("Graphviz", "LGL")
+"""In these a name makes an agent, so that a slip makes one more."""
 _ATTRIBUTES = re.compile(r"[ \t,;|](\{.*\})[ \t]*$")
 _WEIGHT = re.compile(r"""['"]weight['"]: (?:np\.\w+\()?([^,)}]+)""")
 
@@ -55,6 +67,8 @@ def from_text(name: str, suffix: str, text: str, options: NetworkOptions) -> Lin
     forms += [form for form, (_, suffixes, _) in _SYNTAXES.items() if suffix in suffixes]
     if forms and not options.layout:
         graph = parsed(name, forms[0], lambda: _SYNTAXES[forms[0]][2](name, text))
+        if forms[0] in _UNDECLARED and not options.keep_case:
+            require_one_spelling(name, [str(agent) for agent in graph])
         return from_graph(graph, name, forms[0])
     listed = suffix in (".adjlist", ".sif") or re.match(r"#.*\n# GMT ", text)
     if options.layout == "adjacency-list" or (listed and not options.layout):

@@ -12,6 +12,7 @@ from audit.io.tables.columns import Columns, Missing, Names, read_columns
 from audit.io.tables.headers import is_index
 from audit.io.tables.lists import list_columns, spread
 from audit.io.tables.opening import open_table
+from audit.io.tables.spellings import near_miss
 from audit.io.tables.table import Table, TableOptions, fold
 from audit.io.tables.typed import from_object
 from audit.sources.logs.receivers import Receivers
@@ -157,6 +158,9 @@ def _read(
     for n, place in enumerate(entries):
         numbers[:, n] = columns.numbers.pop(place)[order]
     keys = {name: Names(column.labels, column.codes[example]) for name, column in names.items()}
+    agents = (keys[name].labels for name in ("sender", "receiver", "agent") if name in keys)
+    if both := near_miss(sorted({label for own in agents for label in own})):
+        notes = [*notes, f"{both[0]!r} and {both[1]!r} look like one agent, and were read as two."]
     return Log(table.name, trials.labels, keys, cells[order], numbers, notes)
 
 

@@ -21,11 +21,16 @@ CASES = Path(__file__).parents[2] / "cases/networks"
 HOUSE = nx.Graph([(0, 1), (0, 4), (0, 2), (1, 2), (2, 3), (3, 4)])
 REFUSED = {
     "case_typo.csv": "'North' and 'north'.*--keep-case",
+    "period_typo.csv": "'Anna' and 'Anna.'",
     "matrix_name_typo.csv": "'East'.*'Est'",
     "ego.edges": "2 parts.*--largest-part",
     "header_only.csv": "is empty",
 }
-OTHER = {"nx_grid.edgelist": (6, 7), "pandas_edges_default_header1.csv": (6, 7)}
+OTHER = {
+    "pajek_title.net": (3, 3),
+    "nx_grid.edgelist": (6, 7),
+    "pandas_edges_default_header1.csv": (6, 7),
+}
 
 
 def links(network):

@@ -122,7 +122,7 @@ def test_the_fingerprint_follows_what_a_mechanism_imports_or_closes_over(
     monkeypatch.chdir(tmp_path)
     before = of(gated)
     assert of(gated) == before
-    (tmp_path / "steps.py").write_text("DECAY = 0.7")
+    (steps := tmp_path / "steps.py").write_text(f"{steps.read_text()}\nDECAY = 0.7")
     assert of(gated) != before
 
 
