@@ -3,7 +3,7 @@ BIN := .venv/bin
 # For the checks alone: the package does not pin it.
 TORCH ?= torch==2.13.0
 
-.PHONY: report test test-slow test-flower test-lowest lint bench
+.PHONY: report test test-slow test-flower test-lowest lint docs bench
 
 report: .venv/installed
 	$(BIN)/privaudit run paper-table
@@ -33,6 +33,10 @@ lint: .venv/torch
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/torch
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'

@@ -81,7 +81,7 @@ def send(
         secure: Only the two ends can read it. An eavesdropper sees that it is sent.
         name: What reports call it. By default that is its line.
 
-    Example:
+    Examples:
         >>> import audit
         >>> audit.send(0.5, sender="north", to=["east", "south"])
         0.5
@@ -100,7 +100,7 @@ def acting_as(agent: object = None, *, rows: Iterable[object] | None = None) -> 
         agent: An agent, or a list of agents who all know the draws, as by a shared secret seed.
         rows: In its place, the agent or the list of agents for each row of every draw.
 
-    Example:
+    Examples:
         >>> import audit, numpy as np
         >>> with audit.acting_as(rows=range(3)):
         ...     noise = np.random.default_rng().normal(size=(3, 2))
@@ -119,7 +119,7 @@ def acting_as(agent: object = None, *, rows: Iterable[object] | None = None) -> 
 def end_round() -> None:
     """Mark the end of a round. Without it, a round ends when an agent sends from a line again.
 
-    Example:
+    Examples:
         >>> import audit
         >>> audit.end_round()
     """

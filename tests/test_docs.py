@@ -1,8 +1,11 @@
+import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -11,60 +14,88 @@ def blocks(path):
     return re.findall(r"```(\w+)\n(.*?)```", path.read_text(encoding="utf-8"), flags=re.DOTALL)
 
 
-@pytest.mark.slow
-def test_the_tutorial_does_what_it_says(root, cli, tmp_path):
-    names, statuses, done = iter(["mine.py", "sgd.py"]), [], None
-    for language, text in blocks(root / "docs/tutorial.md"):
-        if language == "python" and "(Mechanism)" in text:
-            (source := tmp_path / next(names)).write_text(text)
+def follow(page, cli, folder, capsys):
+    """Does what a guide says, and returns each command's report.
+
+    A block that opens with a file's name is saved, and a block of text is some of the last output.
+    """
+    said, reports, source = "", [], None
+    for language, text in blocks(page):
+        if named := re.match(r"# (\w+\.(?:py|toml))\n", text):
+            (source := folder / named[1]).write_text(text, encoding="utf-8")
         elif language == "python":
-            exec(text, scope := {})
-            scope["test_my_claim"]()
+            exec(text, {})
+            said = capsys.readouterr().out
         elif language == "sh":
-            done = cli(*shlex.split(text)[1:])
-            statuses.append(done.status)
+            for line in text.splitlines():
+                words = shlex.split(line, comments=True)[1:]
+                done = cli(*words, out=words[-1] if "--out" in words else "privaudit-report")
+                assert done.status == int("# exits with 1" in line), line
+                said, reports = done.out, [*reports, done.report]
         elif language == "text":
-            assert all(line in done.out for line in text.splitlines())
+            assert all(line in said for line in text.splitlines()), text
         else:
-            old, new = (
-                "".join(re.findall(f"^[{sign}](.*\n)", text, re.MULTILINE)) for sign in "-+"
+            assert language == "diff"
+            old, new = ("".join(re.findall(f"^[{s}](.*\n)", text, re.MULTILINE)) for s in "-+")
+            source.write_text(
+                source.read_text(encoding="utf-8").replace(old, new), encoding="utf-8"
             )
-            source.write_text(source.read_text().replace(old, new))
-    assert statuses == [1, 1, 0, 1, 0]
+    return reports
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("page", "printed"),
-    [
-        ("README.md", "refuted 2.0\n1.0101"),
-        ("docs/programs.md", "consistent 1.0"),
-        ("docs/commands.md", "dgd 1.0"),
-    ],
-)
-def test_python_examples_run(root, tmp_path, monkeypatch, capsys, page, printed):
-    monkeypatch.chdir(tmp_path)
-    exec("".join(text for language, text in blocks(root / page) if language == "python"), {})
-    assert printed in capsys.readouterr().out
+@pytest.mark.parametrize("guide", ["paper", "claim", "code", "report", "ci"])
+def test_a_guide_does_what_it_says(guide, root, cli, tmp_path, capsys):
+    assert follow(root / f"docs/guides/{guide}.md", cli, tmp_path, capsys)
 
 
 @pytest.mark.slow
-def test_the_commands_for_comparing_run(root, cli):
-    lines = "".join(text for _, text in blocks(root / "docs/comparing.md")).splitlines()
-    assert [cli(*shlex.split(line)[1:]).status for line in lines] == [0, 0, 0, 0]
+def test_the_comparison_has_the_guides_table(root, cli, tmp_path, capsys):
+    page = root / "docs/guides/compare.md"
+    rows = re.findall(r"\| `.*` \| (.*) \|", page.read_text(encoding="utf-8"))
+    for row, result in zip(rows, follow(page, cli, tmp_path, capsys)[0]["results"], strict=True):
+        best = [e for e in result["leakage"] if e["strongest"] and e["secret"] == "gradient"]
+        shown = [float(cell) for cell in row.split(" | ")]
+        assert [each["m_nmi"] for each in best] == pytest.approx(shown, abs=0.02)
 
 
 @pytest.mark.slow
-def test_the_study_of_people_finds_what_it_says(root, cli, tmp_path):
-    (_, making), (_, scenario), (_, commands) = blocks(root / "docs/people.md")
-    exec(making, {})
-    (tmp_path / "study.toml").write_text(scenario)
-    lines = [shlex.split(line)[1:] for line in commands.splitlines()]
-    found = [cli(*line, out=line[-1]).report["results"][0] for line in lines]
+def test_the_study_of_people_finds_what_it_says(root, cli, tmp_path, capsys):
+    reports = follow(root / "docs/guides/people.md", cli, tmp_path, capsys)
+    found = [report["results"][0] for report in reports]
     verdicts = [(own["epsilon"]["verdict"], own["epsilon"]["proved"]) for own in found]
     assert verdicts == [("consistent", True), ("refuted", False), ("consistent", True)]
     figures = [(own["membership"][0]["auc"], own["utility"]["reached"]) for own in found]
     assert [round(x, 2) for own in figures for x in own] == [1, 0.74, 1, 0.74, 0.58, 0.5]
+
+
+def test_the_readmes_example_runs(root, capsys):
+    (code,) = (text for language, text in blocks(root / "README.md") if language == "python")
+    exec(code, {})
+    assert "refuted 2.0" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_notebook_goes_from_a_refutation_to_a_proof_and_a_table(root, tmp_path, monkeypatch):
+    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    notebook = nbformat.read(root / "examples/from_algorithm_to_proof.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path)
+    shown = [
+        out["data"]["text/html"]
+        for c in notebook.cells
+        for out in c.get("outputs", ())
+        if "data" in out
+    ]
+    for page, words in zip(shown, ["Refuted", "Proved", "M-NMI", "<table"], strict=True):
+        assert words in page
+
+
+def test_the_citation_has_the_packages_version(root):
+    project = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert f"\nversion: {project['version']}\n" in (root / "CITATION.cff").read_text(
+        encoding="utf-8"
+    )
 
 
 @pytest.mark.slow
@@ -92,14 +123,10 @@ def test_the_development_page_adds_a_check_to_a_copy_of_the_packages(root, tmp_p
     assert (tmp_path / "out/noiseless.csv").read_text().split()[1:] == ["dgd,x", "dpop,"]
 
 
-def test_links_lead_somewhere(root):
-    for page in [root / "README.md", *root.glob("docs/*.md")]:
-        for target, anchor in re.findall(
-            r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text(encoding="utf-8")
-        ):
-            file = page.parent / target if target else page
-            assert file.exists(), f"{page.name} links to {target}"
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
-                anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-                assert anchor in anchors, f"{page.name} links to {target}#{anchor}"
+def test_the_readmes_links_lead_somewhere(root):
+    """The manual's own are checked when its site is built."""
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", (root / "README.md").read_text("utf-8"))
+    for target, anchor in links:
+        assert (root / target).exists(), target
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in (root / target).read_text("utf-8").lower()

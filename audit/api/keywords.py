@@ -32,7 +32,7 @@ DataSource: TypeAlias = TableSource | tuple[Shaped, Shaped] | Table
 
 
 class StudyKeys(TypedDict, total=False):
-    """The scenario keys that no function spells out. docs/scenarios.md gives their meaning."""
+    """The scenario keys that no function spells out. `Settings` gives their meaning."""
 
     format: Literal[1, 2] | None
     title: str | None

@@ -56,7 +56,7 @@ def trace(
         InputError: A file is missing or damaged, or neither `secrets` nor `adjacent` is given.
         ReportError: The folder `out` cannot be written to.
 
-    Example:
+    Examples:
         >>> import audit, numpy as np
         >>> with audit.Recorder("my-log") as recorder:
         ...     for trial, secret in enumerate(np.random.default_rng(0).normal(size=100)):

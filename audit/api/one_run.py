@@ -77,7 +77,7 @@ def one_run(
     Raises:
         InputError: An argument is at fault, or fair coins cannot have included the canaries.
 
-    Example:
+    Examples:
         >>> import audit, numpy as np
         >>> rng = np.random.default_rng(0)
         >>> included = rng.random(1000) < 0.5

@@ -96,7 +96,7 @@ def verify_program(
             input, keeps state between calls, or returns something unreadable.
         ReportError: The folder `out` cannot be written to.
 
-    Example:
+    Examples:
         >>> import audit, numpy as np
         >>> def noisy_mean(x):
         ...     return np.mean(x) + np.random.default_rng().laplace(scale=0.25)
@@ -144,7 +144,7 @@ def compare_program(
         InputError: An argument or a mark is at fault, or the function fails.
         ReportError: The folder `out` cannot be written to.
 
-    Example:
+    Examples:
         >>> import audit
         >>> def tell(data):
         ...     for agent in (0, 1):
@@ -179,7 +179,7 @@ def assert_program_not_refuted(
         AssertionError: The claim is refuted, or nothing is claimed. Also if it is undecided, unless
             `allow_undecided` is set.
 
-    Example:
+    Examples:
         >>> import audit, random
         >>> noisy = lambda x: x + random.gauss(0, 4)
         >>> audit.assert_program_not_refuted(noisy, [(0, 1)], epsilon=1, dp_delta=1e-5).refuted

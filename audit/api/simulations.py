@@ -69,7 +69,7 @@ def run(
         InputError: An argument, a file or a mechanism is at fault. The message names the cause.
         ReportError: The folder `out` cannot be written to.
 
-    Example:
+    Examples:
         >>> import audit
         >>> report = audit.run("sensitivity-design", iterations=10)
         >>> [result.sensitivity.holds for result in report.results]
@@ -127,7 +127,7 @@ def compare(
         InputError: An argument, a file or a mechanism is at fault. The message names the cause.
         ReportError: The folder `out` cannot be written to.
 
-    Example:
+    Examples:
         >>> import audit
         >>> report = audit.compare("dgd", "algorithm1", trials=200, iterations=5, attacks=["paper"])
         >>> [result.leak("eavesdropper", "gradient").m_nmi > 0.9 for result in report.results]
@@ -186,7 +186,7 @@ def sensitivity(
         InputError: An argument, a file or a mechanism is at fault. The message names the cause.
         ReportError: The folder `out` cannot be written to.
 
-    Example:
+    Examples:
         >>> import audit
         >>> found = audit.sensitivity("algorithm1", iterations=10).results[0].sensitivity
         >>> found.holds, round(found.worst_ratio, 6)
@@ -247,7 +247,7 @@ def verify(
         InputError: An argument, a file or a mechanism is at fault. The message names the cause.
         ReportError: The folder `out` cannot be written to.
 
-    Example:
+    Examples:
         >>> import audit
         >>> printed = {"calibration": "paper", "q1": 0.25, "q2": 0.5}
         >>> found = audit.verify("algorithm1", parameters=printed, iterations=30).results[0].epsilon
@@ -275,7 +275,7 @@ def assert_not_refuted(
         AssertionError: A claim is refuted, the run diverged, or nothing is claimed. Also if a
             claim is undecided, or lacks a proof that is required, unless `allow_undecided` is set.
 
-    Example:
+    Examples:
         >>> import audit
         >>> audit.assert_not_refuted("algorithm1", iterations=10, trials=100).refuted
         False

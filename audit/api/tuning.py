@@ -64,7 +64,7 @@ def tune(
         InputError: An argument is at fault, the search would only remove noise, or no candidate
             could be run.
 
-    Example:
+    Examples:
         >>> import audit
         >>> found = audit.tune("algorithm1", epsilon=0.3, evaluations=40, iterations=40)
         >>> found.residual < found.residual_before

@@ -83,7 +83,7 @@ def plan_comparison(settings: Mapping[str, Any], folder: Path = Path()) -> Plan:
     keys = spec.model_dump(exclude={"secret_seed"}, exclude_none=True) | sizes
     keys |= {"network": graph, "target": target, "secrets": ["data"], "checks": ["leakage"]}
     others = plan_kind("compare", beside, keys)
-    return replace(plan, experiments=[own, *others.experiments], notes=[_BESIDE, *others.notes])
+    return replace(plan, experiments=[own, *others.experiments], notes=[_BESIDE])
 
 
 def _target(script: Script, named: str | None) -> str:

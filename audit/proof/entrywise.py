@@ -147,7 +147,8 @@ class EntrywiseRun(ObservedRun):
         """The finished run, with `extra` iterations. None if the rule does not allow one."""
         if type(replayer.adjacency) is not GradientL1 or replayer.adversary.output_at:
             return None
-        if names_used(replayer.mechanism) & {"type"}:  # that would tell it from a real run
+        # `type` would tell it from a real run. A frozen dataclass names that in two methods.
+        if "type" in names_used(replayer.mechanism, but=("__setattr__", "__delattr__")):
             return None
         try:
             run = cls(replayer, pure=pure)

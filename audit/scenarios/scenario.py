@@ -34,7 +34,16 @@ _NOT_WITH_IMAGES = (
 
 
 class ProblemSpec(Strict):
-    """Sensor fusion, with `measurements` rows in each agent's M."""
+    """`[problem]`: sensor fusion, in which agent i's cost is ‖v_i − M_i x‖² + ω‖x‖².
+
+    Attributes:
+        data: With "normal", each trial draws v and x(0) from N(0, 1), and M from N(0, 1/(mp)),
+            which keeps the same steps stable in any dimension. With "uniform", M is U[0, 10] and
+            v = M x̃ + N(0, I), for one x̃ in U[0, 1]^p.
+        dimension: p, the length of x.
+        measurements: m, the rows of each M. For a claim on records it is 8 by default.
+        regularization: ω.
+    """
 
     kind: Literal["sensor-fusion"] = "sensor-fusion"
     data: Literal["normal", "uniform"] = "normal"
@@ -44,7 +53,25 @@ class ProblemSpec(Strict):
 
 
 class DataSpec(Strict):
-    """A data set in place of sensor fusion. See docs/own-data.md."""
+    """`[data]`: a table in place of sensor fusion. A column may be named by its number, from 1.
+
+    Attributes:
+        file: A table; or diabetes, breast-cancer, wine, iris or digits from scikit-learn.
+        agent_column: Says which agent holds each row. Without it, rows are dealt among the agents.
+        person_column: Says whom each row is about.
+        target_column: What is predicted.
+        attribute: A column that adversaries try to guess.
+        features, drop: The columns to use, or to leave out. By default all others are used.
+        categories: More columns to encode, beside those of words. Each category but the first
+            becomes one feature of 0 and 1.
+        model: "ridge", "logistic" for a target with two values, or "file.py:function".
+        regularization: ω. An agent's cost is its mean loss plus ω‖x‖².
+        split: Deal the rows at random, or with "skew" in order of their target.
+        clip: Clip each agent's gradient to an L1 norm of δ/2, which makes δ true.
+        encoding, header, sheet, decimal_comma, keep_na: Each settles a doubt about the file.
+        drop_missing: Leave out the rows that have a missing value, and count them.
+        show_values: Plot true against recovered secrets, which puts them in the report.
+    """
 
     file: str
     agent_column: Label | None = None
@@ -68,7 +95,7 @@ class DataSpec(Strict):
 
 
 class NetworkFileSpec(Strict):
-    """How a network is read, where its file leaves a doubt. See docs/own-data.md."""
+    """`[network_file]`: how a network is read, where its file leaves a doubt."""
 
     layout: Literal["edges", "matrix", "adjacency-list"] | None = None
     header: bool | None = None
@@ -90,7 +117,22 @@ class InversionSpec(Strict):
 
 
 class ImageSpec(Strict):
-    """A neural network on images, in place of sensor fusion. See docs/images.md."""
+    """`[images]`: a neural network in place of sensor fusion.
+
+    Attributes:
+        source: A folder of IDX files; or "mnist", which scikit-learn downloads from OpenML once.
+            The folder holds train-images-idx3-ubyte and train-labels-idx1-ubyte, and the same with
+            t10k or test. They may be gzipped, have a prefix, or lie up to two folders down. Each
+            holds at most 2 GB of grey bytes. With no test files, a fifth is held out.
+        model: "cnn", "softmax" (which has no inversion attack), or "file.py:Name". The CNN is twice
+            a padded 5×5 convolution, BatchNorm, 2×2 max pooling and ReLU, and then one linear
+            layer. Its loss is cross-entropy, on pixels in [0, 1].
+        channels: The widths of the CNN's two convolutions.
+        batch: The images behind each gradient.
+        split: Deal the images at random, or with "skew" in order of their label.
+        clip: Clip each gradient to an L1 norm of δ/2, which makes δ true.
+        show_values: Put training images and their reconstructions in the report.
+    """
 
     source: str = "mnist"
     model: str = "cnn"
@@ -137,7 +179,19 @@ DEFAULT_ADVERSARIES = [AdversarySpec(kind="eavesdropper"), AdversarySpec(kind="c
 
 
 class MechanismSpec(Strict):
-    """One row of the report. Its own `adversaries` replace the scenario's."""
+    """`[[mechanisms]]`: one row of the report.
+
+    Attributes:
+        name: A built-in or installed name, or "file.py:Class".
+        label: Its name in the report.
+        group: Rows of one group share a figure of convergence, and are ranked.
+        epsilon: Replaces the scenario's. A list makes one row for each value.
+        parameters: The values of its fields.
+        adversaries: Replace the scenario's.
+        published: A paper's eavesdropper, coalition, accuracy and efficiency, to be shown beside
+            ours, with a comment. It is dropped if an option changes the experiment.
+        network, delta, clip: Replace the scenario's, with images only.
+    """
 
     name: str
     label: str | None = None
@@ -152,7 +206,37 @@ class MechanismSpec(Strict):
 
 
 class Settings(Strict):
-    """What is asked of an audit. That of a log or a program has these, and no mechanisms."""
+    """The keys at the top of a scenario. An audit of a log or a program has these too.
+
+    Attributes:
+        format: The version of the format. With 2, claims are judged against `adversaries`.
+        title, notes: Text for the report.
+        seed: Decides all randomness.
+        trials: Independent runs, for leakage (at least 40) and accuracy.
+        attack_trials: The trials on each side of the attack on ε.
+        iterations: The length of a run. By default it is the claim's, if that states one.
+        delta: δ, the most that one agent's gradient or start may differ between adjacent problems.
+        adjacency, curvature, dp_delta: Replace the claim's own.
+        require_proof: Only a proved claim passes, and `epsilon` scales noise to a proved figure.
+        confidence: Of attack bounds, intervals and noise floors.
+        network: A generated network or a file. By default it is complete:3, or a ring if the data
+            names the agents.
+        target: The agent whose leakage is measured, by default the first. In format 2 without
+            leakage, it is the one agent that a claim is tested for, and by default any is.
+        checks: Of leakage, sensitivity, epsilon, cost and membership. Accuracy is always measured.
+        estimator: "npeet" is the slower reference.
+        secrets: What attacks try to learn of the target.
+        attacks: Built-in names narrow the set, and "file.py:Class" adds to it.
+        fit_unknowns: The most unknowns that the fit takes on, 80 by default.
+        epsilon: Scale every row's noise until it replays to this.
+        tune: Tune every row first, with this many evaluations.
+        stop_below: Also report the time and traffic until the residual is under this.
+        leak_map: Attack every agent, and draw the result.
+        epsilon_map: Measure each agent's ε on each other, for up to 1,000 agents.
+        coalition_sweep: Search for the worst coalition of each size up to this, by leakage if that
+            is measured, and otherwise by ε.
+        search: Search for adjacent pairs. If false, only `pairs` are replayed.
+    """
 
     format: Literal[1, 2] = 1
     title: str = "Privacy audit"
@@ -195,7 +279,7 @@ class Settings(Strict):
 
 
 class Scenario(Settings):
-    """See docs/scenarios.md for the meaning of each key."""
+    """A whole scenario. Only `mechanisms` is required."""
 
     trials: int = Field(default=2000, ge=1, le=10_000_000)
     iterations: int = Field(default=200, ge=1, le=1_000_000)

@@ -7,7 +7,7 @@ import random
 import sys
 import sysconfig
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from functools import partial
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
@@ -45,10 +45,15 @@ def references(root: object, name: str = "") -> Iterator[Reference]:
             waiting.extend(_parts(held.name, held.value))
 
 
-def names_used(root: object) -> set[str]:
-    """The globals and attributes that the user's own code names, in all that the root reaches."""
+def names_used(root: object, but: Container[str] = ()) -> set[str]:
+    """The globals and attributes that the user's own code names, in all that the root reaches.
+
+    Functions with the names in `but` are left out.
+    """
     functions = [held.value for held in references(root) if isinstance(held.value, FunctionType)]
-    return set().union(*(_names(each.__code__) for each in functions if _is_own(each)))
+    return set().union(
+        *(_names(each.__code__) for each in functions if _is_own(each) and each.__name__ not in but)
+    )
 
 
 def module_globals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:

@@ -280,6 +280,18 @@ _FORMER = {
 }
 
 
+def causes() -> dict[str, tuple[str, str, list[str]]]:
+    """Each cause's reason and remedy, with blanks for their details, and its former names."""
+    return {
+        cause: (
+            reason.format(detail="…", figure="…"),
+            advice.format(detail="…", figure="…"),
+            [former for former, now in _FORMER.items() if now == cause],
+        )
+        for cause, (reason, advice) in sorted(_SENTENCES.items())
+    }
+
+
 def why(doubt: Doubt) -> str:
     """The reason, in one or two sentences."""
     return _filled(_SENTENCES[_FORMER.get(doubt.cause, doubt.cause)][0], doubt)
