@@ -33,6 +33,8 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/tools/grouped.py]
+            show_bases: false
             show_root_heading: true
             show_source: false
             members_order: source
