@@ -28,11 +28,13 @@ class Folder:
 
     Attributes:
         rivals: The names of its modules that the calling program has a module of too.
+        added: Those of its paths that the calling program does not search by itself.
     """
 
     paths: list[str]
     modules: dict[str, ModuleType] = field(default_factory=dict)
     rivals: set[str] = field(default_factory=set)
+    added: set[str] = field(default_factory=set)
 
     def holds(self, file: object) -> bool:
         """Whether this is the file of a user's module on its paths."""
@@ -56,6 +58,7 @@ def importing_in(name: str) -> Iterator[Folder]:
             try:
                 yield folder
             finally:
+                folder.added |= {*sys.path} - paths
                 folder.paths += [each for each in sys.path if each not in {*paths, *folder.paths}]
                 new = {key: sys.modules[key] for key in sys.modules.keys() - modules}
                 folder.modules |= {k: own for k, own in new.items() if folder.holds(file_of(own))}
@@ -87,7 +90,10 @@ def _before_the_callers(folder: Folder) -> Iterator[None]:
 
 
 def _is_callers(path: str, folder: Folder) -> bool:
-    return not is_installed(path) and str(Path(path).resolve()) != folder.paths[0]
+    return (
+        not (is_installed(path) or path in folder.added)
+        and str(Path(path).resolve()) != folder.paths[0]
+    )
 
 
 def _rivals(folder: Folder) -> set[str]:
@@ -118,7 +124,8 @@ def _activate(folder: Folder) -> None:
         if key.split(".")[0] not in folder.rivals:
             sys.modules.setdefault(key, module)
     # Last on the path, so that a neighbour hides no installed package.
-    sys.path += [path for path in folder.paths if path not in sys.path]
+    sys.path += (missing := [path for path in folder.paths if path not in sys.path])
+    folder.added.update(missing)
     if (len(FOLDERS) > 1 or folder.rivals) and not hasattr(builtins.__import__, "by_folder"):
         builtins.__import__ = _by_folder(builtins.__import__)
         importlib.import_module = _by_folder(importlib.import_module)
@@ -131,15 +138,12 @@ def _leave() -> None:
         for key, module in list(sys.modules.items()):
             if folder.modules.get(key) is module or _is_found_in(folder, key, file_of(module)):
                 folder.modules[key] = sys.modules.pop(key)
-        sys.path[:] = [path for path in sys.path if path not in folder.paths or path in _CALLERS]
-
-
-_CALLERS = frozenset(sys.path)
-"""The caller's own paths, whose modules stay where they are."""
+        sys.path[:] = [path for path in sys.path if path not in folder.added]
+        folder.added = set()
 
 
 def _is_found_in(folder: Folder, key: str, file: str | None) -> bool:
-    tops = [str(Path(path, key.split(".")[0])) for path in folder.paths if path not in _CALLERS]
+    tops = [str(Path(path, key.split(".")[0])) for path in folder.added]
     return file is not None and any(
         file == f"{top}.py" or file.startswith(f"{top}/") for top in tops
     )

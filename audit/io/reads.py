@@ -25,6 +25,13 @@ def note_reads() -> None:
     sys.addaudithook(_note)
 
 
+def begin_audit() -> None:
+    """What an earlier audit read still counts, as a cache may hold it, unless it has changed."""
+    note_reads()
+    for path in [path for path, digest in list(READ.items()) if digest_of(path) != digest]:
+        READ.pop(path, None)
+
+
 @contextmanager
 def reads_during() -> Iterator[dict[str, str]]:
     """Gives the files that were read in the block, once that has ended."""

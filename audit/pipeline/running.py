@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from audit.checks.check import Check, Measurements
 from audit.checks.registry import CHECKS, require_possible
-from audit.io.reads import note_reads
+from audit.io.reads import begin_audit
 from audit.pipeline.assembly import assemble_report, assemble_result
 from audit.pipeline.drawing import drawing_pool, map_on
 from audit.pipeline.resources import drawing_workers, local_workers, require_disk, takes_every_core
@@ -58,7 +58,7 @@ def execute(
 
     `show` gets the report as soon as it is known, before any figure is drawn.
     """
-    note_reads()
+    begin_audit()
     for experiment in plan.experiments:
         require_possible(experiment)
     with ExitStack() as stack:

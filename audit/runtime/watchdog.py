@@ -59,6 +59,7 @@ def watching(seconds: float) -> Iterator[None]:
     if seconds == math.inf:
         yield
         return
+    seconds = max(seconds, 0)
     thread, deadline, done = threading.get_ident(), time.monotonic() + seconds, threading.Event()
     callers = set(_stack(thread))
     wake = _WAKE if threading.current_thread() is threading.main_thread() else None

@@ -63,7 +63,9 @@ def _words(text: str) -> list[str]:
 
 def ucinet(name: str, text: str) -> Any:
     """A matrix, a half of one, an edge list or a node list, of one kind of agent."""
-    head, data = re.split(r"(?i)\bdata\s*:", text, maxsplit=1)
+    if len(parts := re.split(r"(?i)\bdata\s*:", text, maxsplit=1)) < 2:
+        raise ValueError("it has no line `data:`")
+    head, data = parts
     _, *lists = re.split(r"(?i)\b(?:(row|col(?:umn)?|level|matrix)\s+)?labels\s*:", head)
     named = [
         _words(own)

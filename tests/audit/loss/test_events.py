@@ -10,6 +10,7 @@ from scipy import optimize, sparse, stats
 from audit.loss.evaluating import loss_of
 from audit.loss.events import Composition, SharedShift, Shifts, moved
 from audit.loss.linear import LinearNoise
+from audit.loss.shared import _solved
 from audit.loss.whitening import whiten
 from audit.replay.judging.targets import _figures
 from audit.replay.noise.model import UnmodelledError
@@ -153,6 +154,7 @@ def test_a_failed_linear_programme_gives_the_map_no_figure(monkeypatch):
     monkeypatch.setattr(
         "audit.loss.shared.linprog", lambda *_, **__: SimpleNamespace(success=False)
     )
+    monkeypatch.setattr("audit.loss.shared._solved", _solved.__wrapped__)  # it remembers
     with pytest.raises(UnmodelledError) as raised:
         _figures(model, ledger, 0.0)
     assert raised.value.doubt.cause == "search-failed"
