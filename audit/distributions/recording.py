@@ -55,6 +55,11 @@ class _RecordedRun(TracedRun):
         is_known = owner is not None and self._observer.members[owner]
         return 0 if is_known else super().new_draw(owner)
 
+    def drew_unknown(self, numbers: Sequence[Scalar]) -> None:
+        """A lower bound may not. With a bit and no origin, they void each entry that has them."""
+        for number in numbers:
+            number.draws |= self.new_draw(None)
+
     def start(self, values: Any) -> Any:
         return (
             _chosen(values.shape)

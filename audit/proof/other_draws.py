@@ -78,7 +78,9 @@ def _as_public(site: Site) -> Any:
         return replace(site, stream=stream(0, "shapes"), args=args, kwargs=kwargs).draw()
 
     draw.__name__ = site.sampler
-    return on_public(draw, site.args, site.kwargs)
+    drawn = on_public(draw, site.args, site.kwargs)
+    current().drew_unknown([c for a in traced_in(drawn) for c in scalars_among(list(a.cells.flat))])
+    return drawn
 
 
 def _shape(size: Any, parameters: Sequence[Any]) -> tuple[int, ...]:

@@ -36,7 +36,7 @@ def figures(pattern, text):
         (Descent(epsilon=1.5), "consistent", "note", "is proved", "Every claim is proved"),
         (claims.SingleGradient(), "consistent", "note", "was not refuted", "No claim was refuted"),
         (
-            claims.Saturated(),
+            claims.SaturatedInNorm(),
             "undecided",
             "undecided",
             "is undecided",

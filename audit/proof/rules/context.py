@@ -65,6 +65,9 @@ class Context:
         """The rows in a random order, if the run makes something of that order's secrecy."""
         return None
 
+    def drew_unknown(self, numbers: Sequence[Scalar]) -> None:
+        """These are draws of a law that has no rule. An upper bound may take them to be public."""
+
     def new_draw(self, owner: int | None, *, trusted: bool = False) -> int:
         """The bit of one more draw. A `trusted` party makes it, or else its owner, or anyone."""
         self._bits += 1

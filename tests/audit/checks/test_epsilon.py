@@ -198,8 +198,8 @@ def test_subsampling_is_not_refuted_by_the_loss_with_its_draws_known():
             return run.mix(z) - 0.1 * 0.5**k * taken * run.gradient(z)
 
     found = check(Subsampled(epsilon=0.95), iterations=10)
-    assert (found.verdict, found.replay) == ("undecided", None)
-    assert "who knew those draws, the loss is 0.998" in found.replay_details.explanation
+    assert found.verdict == "undecided"
+    assert 0.9 * 0.998 < found.replay < 0.95 < found.upper < 0.999
     assert check(Subsampled(epsilon=1), iterations=10).verdict == "consistent"
 
 
@@ -244,7 +244,7 @@ class OwnNoise(Descent):
         ("signed", "undecided"),
         ("bounded", "refuted"),
         ("shared by agents", "refuted"),
-        ("spherical", "undecided"),
+        ("spherical", "consistent"),
     ],
 )
 def test_own_noise_is_judged_by_its_shape(shape, verdict):
@@ -252,6 +252,8 @@ def test_own_noise_is_judged_by_its_shape(shape, verdict):
     assert found.verdict == verdict
     if shape in ("bounded", "shared by agents"):
         assert found.replay == math.inf
+    elif shape == "spherical":  # its density falls with the L2 norm, which the L1 norm bounds
+        assert found.proved
     else:
         assert (found.replay, found.attack > 0.2) == (None, True)
 

@@ -21,11 +21,12 @@ SMALL = {"iterations": 10, "trials": 50}
 
 @pytest.mark.slow
 def test_the_exit_status_is_3_unless_undecided_is_allowed(cli, root, tmp_path):
-    line = f"verify {root}/tests/cases/claims.py:Saturated --iterations 10 --trials 50 --jobs 1"
+    name = f"{root}/tests/cases/claims.py:SaturatedInNorm"
+    line = f"verify {name} --iterations 10 --trials 50 --jobs 1"
     done = cli(line)
     assert (done.status, done.report["format"]) == (3, 3)
     assert done.report["results"][0]["epsilon"]["verdict"] == "undecided"
-    assert done.out.splitlines()[-1].startswith("A privacy claim is undecided for Saturated.")
+    assert done.out.splitlines()[-1].startswith("A privacy claim is undecided for SaturatedInNorm.")
     assert re.search(r"noise from line \d+ of claims.py", done.out)
     assert "noise=Laplace(scale)" in done.out
     assert "not refuted" not in done.out
@@ -47,8 +48,8 @@ def test_allowing_undecided_passes_neither_a_refutation_nor_a_divergence(cli, ro
 @pytest.mark.slow
 def test_the_assertion_fails_unless_undecided_is_allowed():
     with pytest.raises(AssertionError, match="is undecided"):
-        audit.assert_not_refuted(claims.Saturated(), **SMALL)
-    assert audit.assert_not_refuted(claims.Saturated(), allow_undecided=True, **SMALL).undecided
+        audit.assert_not_refuted(claims.SaturatedInNorm(), **SMALL)
+    assert audit.assert_not_refuted(claims.SaturatedInNorm(), allow_undecided=True, **SMALL).undecided
     with pytest.raises(AssertionError, match="is false"):
         audit.assert_not_refuted(claims.Timestamped(), allow_undecided=True, **SMALL)
 

@@ -114,9 +114,7 @@ def test_noise_that_hides_nothing_is_refuted_with_the_reason(mechanism, words):
 @pytest.mark.parametrize(
     ("mechanism", "cause"),
     [
-        (claims.Saturated(), "not-affine"),
-        (noises.ClipsItsNoise(1), "not-affine"),
-        (noises.ScalesByTheGradient(1), "not-affine"),
+        (claims.SaturatedInNorm(), "not-affine"),
         (noises.InverseTransform(1), "own-draws"),
         (noises.DifferenceOfExponentials(1), "own-draws"),
         (noises.SeededFromTheRun(1), "own-draws"),
@@ -126,6 +124,35 @@ def test_where_the_method_does_not_hold_the_verdict_names_the_line(mechanism, ca
     found = check(mechanism)
     assert (found.verdict, found.doubts[0].cause) == ("undecided", cause)
     assert "line " in found.doubts[0].detail
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mechanism", [noises.ClipsItsNoise(1), noises.ScalesByTheGradient(1)])
+def test_noise_that_ends_or_follows_the_secret_is_refuted_by_its_distribution(mechanism):
+    found = check(mechanism)
+    assert (found.verdict, found.replay > 100) == ("refuted", True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, shape: rng.standard_t(3, shape),
+        lambda rng, shape: rng.gumbel(size=shape) - rng.gumbel(size=shape),
+        lambda rng, shape: rng.exponential(size=shape) * rng.choice([-1, 1], shape),
+        lambda rng, shape: rng.normal(size=shape) * np.sqrt(2 * rng.exponential(size=shape)),
+        lambda rng, shape: rng.gamma(1, size=shape) - rng.gamma(1, size=shape),
+        lambda rng, shape: rng.uniform(-0.01, 0.01, shape) + rng.standard_t(4, shape),
+    ],
+)
+def test_noise_of_a_law_without_a_rule_is_never_taken_to_be_public(draw):
+    """The logarithm of each of these densities has a slope of at most 1.25."""
+
+    class Own(noises.Noisy):
+        def draw(self, run, shape):
+            return noises.B * draw(run.rng, shape)
+
+    assert check(Own(1.5)).verdict == "undecided"
 
 
 @pytest.mark.slow

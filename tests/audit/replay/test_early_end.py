@@ -41,4 +41,4 @@ def test_the_start_decides_only_what_the_whole_run_would(monkeypatch, start, sho
     quick = judged()
     monkeypatch.setattr(methods, "_START", 1000)
     assert quick == judged()
-    assert (quick[0] is not None) == shown
+    assert quick[0] > 0

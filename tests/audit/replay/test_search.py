@@ -111,9 +111,7 @@ def test_a_tight_claim_is_consistent(mechanism, settings, truth):
 @pytest.mark.parametrize(
     ("mechanism", "cause"),
     [
-        (claims.Saturated(), "not-affine"),
-        (variations.RareFailure(), "own-draws"),
-        (variations.RareGlobalFailure(), "own-draws"),
+        (claims.SaturatedInNorm(), "not-affine"),
         (variations.OwnGenerator(), "unseeded"),
         (variations.LogisticNoise(), "unknown-noise"),
         (variations.TruncatedNoise(), "unknown-noise"),
@@ -128,6 +126,12 @@ def test_a_claim_that_replay_does_not_cover_is_undecided(mechanism, cause):
     found = check(mechanism)
     causes = [doubt.cause for doubt in found.doubts if doubt.cause != "no-bound"]
     assert (found.verdict, causes) == ("undecided", [cause])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mechanism", [variations.RareFailure(), variations.RareGlobalFailure()])
+def test_noise_that_fails_once_in_a_billion_is_refuted_by_its_distribution(mechanism):
+    assert check(mechanism).verdict == "refuted"
 
 
 @pytest.mark.slow
