@@ -1,12 +1,15 @@
 """An audit that is ready to run."""
 
+import zlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from audit.planning.experiment import Experiment
 from audit.problems.loaded import Length
 from audit.scenarios.scenario import Scenario, Settings
+from mechanisms.errors import DivergedError, InputError
 from mechanisms.networks.network import Network
 from reports.results import Graph, Report
 
@@ -43,7 +46,23 @@ class Plan:
     def inputs(self) -> object:
         """All that decides its figures, with the data and the network as they were read."""
         each = [(e.source, e.attacks, e.target, list(e.threats)) for e in self.experiments]
-        return self.scenario.model_dump_json(), each
+        return self.scenario.model_dump_json(), each, [*map(_behaviour, self.experiments)]
+
+
+def _behaviour(experiment: Experiment) -> list[object]:
+    """One seeded run of a user's mechanism, which shows a change in whatever it reads."""
+    if not {"mechanism", "many-trials"} <= experiment.source.capabilities:
+        return []
+    simulation, seen = experiment.simulation, list[object]()
+    if type(simulation.mechanism).__module__.startswith("mechanisms."):
+        return []
+    with suppress(InputError, DivergedError):  # the audit itself reports that
+        process = simulation.launch(trials=1)
+        for _ in range(simulation.iterations):
+            step = process.advance()
+            arrays = [step.state, *(message.values for message in step.messages)]
+            seen.append([zlib.crc32(array.tobytes()) for array in arrays])
+    return seen
 
 
 def graph_of(network: Network, name: str, target: int) -> Graph:

@@ -62,6 +62,9 @@ class _Alike:
     def copy(self, order: str = "K") -> "_Alike":
         return _Alike(self.shape, self._shift)
 
+    def __len__(self) -> int:
+        return self.shape[0]
+
     def __add__(self, other: object) -> "_Alike":
         if type(other) is not _Alike:
             _number(other)
@@ -105,7 +108,7 @@ class _Alike:
     __isub__ = partialmethod(_in_place, operator.sub)
     __imul__ = partialmethod(_in_place, operator.mul)
     __itruediv__ = partialmethod(_in_place, operator.truediv)
-    __array__ = __getattr__ = __bool__ = __len__ = __iter__ = __getitem__ = __setitem__ = _refuse
+    __array__ = __getattr__ = __bool__ = __iter__ = __getitem__ = __setitem__ = _refuse
     __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __hash__ = __repr__ = _refuse
     __abs__ = __pow__ = __matmul__ = __rmatmul__ = __rtruediv__ = __reduce_ex__ = _refuse
 

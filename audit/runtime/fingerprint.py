@@ -1,7 +1,6 @@
 """A digest of all that decides an audit's figures. Units are reused only under the same one."""
 
 import hashlib
-import os
 import platform
 import re
 import sys
@@ -17,7 +16,6 @@ import cloudpickle
 import numpy as np
 
 from audit.hiding import PACKAGES
-from audit.io.neighbours import FOLDERS
 from audit.runtime.own_code import by_value, own_files, own_modules
 
 _LIBRARIES = ("privaudit", "numpy", "scipy", "numba", "scikit-learn", "dp-accounting", "phe")
@@ -44,9 +42,7 @@ def fingerprint(inputs: object) -> str:
     digest = hashlib.sha256(repr([source_digest(), versions(), installed]).encode())
     try:
         for file in own_files():
-            digest.update(source := Path(file).read_bytes())
-            if file.startswith(tuple(FOLDERS)) and re.search(rb"\b(environ|getenv)\b", source):
-                digest.update(repr(sorted(os.environ.items())).encode())
+            digest.update(Path(file).read_bytes())
         with by_value(own_modules()):  # their globals may have been read from anywhere
             _Describer(SimpleNamespace(write=digest.update)).dump(inputs)
     except Exception:  # what cannot be described cannot be shown to be unchanged

@@ -49,7 +49,9 @@ def test_allowing_undecided_passes_neither_a_refutation_nor_a_divergence(cli, ro
 def test_the_assertion_fails_unless_undecided_is_allowed():
     with pytest.raises(AssertionError, match="is undecided"):
         audit.assert_not_refuted(claims.SaturatedInNorm(), **SMALL)
-    assert audit.assert_not_refuted(claims.SaturatedInNorm(), allow_undecided=True, **SMALL).undecided
+    assert audit.assert_not_refuted(
+        claims.SaturatedInNorm(), allow_undecided=True, **SMALL
+    ).undecided
     with pytest.raises(AssertionError, match="is false"):
         audit.assert_not_refuted(claims.Timestamped(), allow_undecided=True, **SMALL)
 

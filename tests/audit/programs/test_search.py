@@ -40,7 +40,9 @@ def test_it_finds_the_worst_pair_and_no_worse(function, around, norm, dp_delta, 
 @pytest.mark.slow
 def test_a_search_that_cannot_try_every_direction_passes_only_with_a_proof():
     assert search(lambda x: GAINS @ x + SHARED.laplace(), 0 * GAINS, 1, "l1", epsilon=3).proved
-    found = search(lambda x: float(repr((GAINS @ x).item())) + SHARED.laplace(), 0 * GAINS, 1, "l1", epsilon=3)
+    found = search(
+        lambda x: float(repr((GAINS @ x).item())) + SHARED.laplace(), 0 * GAINS, 1, "l1", epsilon=3
+    )
     assert ([d.cause for d in found.doubts], found.replay) == (["partial-search"], pytest.approx(2))
 
 
