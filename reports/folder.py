@@ -7,6 +7,7 @@ import shutil
 import sys
 import tempfile
 import threading
+import uuid
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -28,30 +29,23 @@ class ReportError(ValueError):
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Make the folder, and keep other audits out of it. The lock ends with its process."""
-    from filelock import FileLock, Timeout  # it is slow to load
-
     if (key := (threading.get_ident(), folder.resolve())) in _held:
         yield
         return
     made = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        try:
-            stack.enter_context(FileLock(folder / _LOCK, timeout=0))
-        except Timeout:
-            raise ReportError(
-                f"another audit is writing to {folder}, and has locked it. Wait for it to end, or "
-                "choose another --out"
-            ) from None
-        except (
-            NotImplementedError,
-            OSError,
-        ) as error:  # older releases of filelock raise the first
-            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
-                raise
+        if not _lock(stack, folder / _LOCK):
+            with ExitStack() as probe:
+                probe.callback((own := folder / f"{_LOCK}-{uuid.uuid4().hex}").unlink, True)
+                if _lock(probe, own):
+                    raise ReportError(
+                        f"another audit is writing to {folder}, and has locked it. Wait for it to "
+                        "end, or choose another --out"
+                    )
             warnings.warn(
-                f"{str(folder)!r} cannot be locked on its file system ({error}). The audit goes "
-                "on. Let no other audit write there meanwhile.",
+                f"{str(folder)!r} cannot be locked on its file system. The audit goes on. Let no "
+                "other audit write there meanwhile.",
                 stacklevel=1,
             )
         _held.add(key)
@@ -61,6 +55,21 @@ def locked(folder: Path) -> Iterator[None]:
         finally:
             if made and [file.name for file in folder.iterdir()] == [_LOCK]:
                 shutil.rmtree(folder, ignore_errors=True)
+
+
+def _lock(stack: ExitStack, file: Path) -> bool:
+    """Where there are no locks, filelock raises any of three errors, depending on its release."""
+    from filelock import FileLock, Timeout  # it is slow to load
+
+    try:
+        stack.enter_context(FileLock(file, timeout=0))
+    except (Timeout, NotImplementedError):
+        return False
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        return False
+    return True
 
 
 def replace_files(folder: Path, files: Mapping[str, bytes], stale: Collection[str]) -> None:

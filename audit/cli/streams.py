@@ -44,12 +44,16 @@ class _Tolerant:
 
     def __init__(self, stream: TextIO, needed: bool = True) -> None:
         self._stream, self._needed = stream, needed
+        self._unsafe = [w for w in sys.argv[1:] if not (needed or w.isprintable() or w.isspace())]
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
-        self._try(self._stream.write, text)
+        shown = text
+        for word in self._unsafe:  # older releases of Typer repeat an argument as it is
+            shown = shown.replace(word, repr(word)[1:-1])
+        self._try(self._stream.write, shown)
         return len(text)
 
     def flush(self) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from attacks.messages import Messages
-from audit.io.tables.columns import natural
+from audit.io.tables.spellings import natural
 from audit.io.tables.table import Table, TableOptions
 from audit.planning.experiment import Experiment
 from audit.planning.plan import Plan, graph_of

@@ -10,8 +10,7 @@ import networkx as nx
 import numpy as np
 
 from audit import marks
-from audit.io.tables.columns import natural
-from audit.io.tables.spellings import plainest
+from audit.io.tables.spellings import natural, plainest
 from audit.programs.calling import Caller, copier
 from audit.runtime.watchdog import OverdueError
 from audit.scripts.addresses import MarkError

@@ -137,7 +137,8 @@ def test_the_ranking_follows_the_residuals():
     report = audit.compare(*names, epsilon=1, checks=[], trials=50, attack_trials=10, iterations=10)
     ranked = sorted(report.results, key=lambda result: result.accuracy.residual)
     pattern = "{} (#), {} (#) and {} (#)".format(*(result.label for result in ranked))
-    assert figures(pattern, only(report, "From the smallest").text) == pytest.approx(
+    text = only(report, "From the smallest").text.replace(", tied with the one before", "")
+    assert figures(pattern, text) == pytest.approx(
         [result.accuracy.residual for result in ranked], rel=0.05
     )
 

@@ -9,9 +9,9 @@ import networkx
 
 from audit.io.networks.cells import Rows, is_fraction, is_numeric, number_in
 from audit.io.networks.links import Links, NetworkOptions, from_graph
-from audit.io.tables.columns import natural, plain_name
+from audit.io.tables.columns import plain_name
 from audit.io.tables.headers import MISSING, is_index
-from audit.io.tables.spellings import near_miss
+from audit.io.tables.spellings import natural, near_miss
 from audit.io.tables.table import fold, is_column_number
 from mechanisms.errors import InputError, unknown
 

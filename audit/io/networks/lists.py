@@ -8,7 +8,7 @@ from typing import Any
 import networkx
 
 from audit.io.networks.links import require_few_agents
-from audit.io.tables.columns import natural
+from audit.io.tables.spellings import natural
 
 _TITLED = ("graph", "digraph", "subgraph")
 _KEYWORDS = (*_TITLED, "strict", "node", "edge")

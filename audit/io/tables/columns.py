@@ -13,6 +13,7 @@ from pyarrow import compute
 
 from audit.io.tables.decimals import Decimals, is_text
 from audit.io.tables.headers import MISSING
+from audit.io.tables.spellings import natural
 from audit.io.tables.table import MOST_CELLS, Table
 from mechanisms.arrays import Array
 from mechanisms.errors import InputError
@@ -69,12 +70,6 @@ def plain_name(text: str) -> str:
         value = float(name.replace(",", "."))
         return str(int(value)) if value.is_integer() else name
     return name
-
-
-def natural(label: str) -> tuple[list[object], str]:
-    """A sort key that puts 2 before 10."""
-    parts = re.split(r"([0-9]{1,30})", label)
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], label
 
 
 def read_columns(

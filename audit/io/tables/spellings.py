@@ -1,4 +1,4 @@
-"""Names that differ only by a slip of the keyboard, or in a way that cannot be seen."""
+"""The order of names, and those that differ only by a slip, or in a way that cannot be seen."""
 
 import re
 import unicodedata
@@ -31,3 +31,9 @@ def near_miss(names: Iterable[str], key: Callable[[str], str] = plainest) -> tup
         if (other := seen.setdefault(key(name), name)) != name:
             return other, name
     return None
+
+
+def natural(label: str) -> tuple[list[object], str]:
+    """A sort key that puts 2 before 10."""
+    parts = re.split(r"([0-9]{1,30})", label)
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], label

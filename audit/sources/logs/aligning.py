@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from audit.io.tables.columns import natural
+from audit.io.tables.spellings import natural
 from audit.sources.logs.reading import Log
 from mechanisms.arrays import Array
 from mechanisms.errors import InputError

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from audit.io.tables.columns import Names, natural
+from audit.io.tables.columns import Names
+from audit.io.tables.spellings import natural
 
 _EVERYONE = frozenset(
     [

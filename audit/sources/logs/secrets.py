@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from audit.io.tables.columns import natural
+from audit.io.tables.spellings import natural
 from audit.scenarios.scenario import FEWEST_TRIALS
 from audit.sources.logs.reading import Log
 from mechanisms.arrays import Array
