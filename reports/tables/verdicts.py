@@ -29,9 +29,10 @@ def verdict_table(report: Report) -> Table:
         own = own or [_diverged(result)]
         name = Cell(result.label, fit_in_words(result), {"mechanism": result.label})
         rows += [[name if row is own[0] else plain("mechanism", result.label), *row] for row in own]
+    covered = "input in the ball" if report.of_code else "pair of problems"
     caption = (
         "ε bounds the privacy loss. A measured figure is the worst found, so it is a lower bound. "
-        "An upper bound holds for every pair of problems and every run."
+        f"An upper bound holds for every {covered} and every run."
     )
     if any(result.epsilon and result.epsilon.cut for result in report.results):
         caption = caption.partition("An upper")[0] + (
