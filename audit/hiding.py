@@ -2,6 +2,7 @@
 
 from importlib.util import find_spec
 from pathlib import Path
+from types import FrameType
 
 PACKAGES = ("attacks", "audit", "mechanisms", "reports")
 _ROOT = Path(__file__).resolve().parents[1]
@@ -28,3 +29,8 @@ def require_own_packages() -> None:
                 f"{own} hides privaudit's package {name!r}. Rename it, for example to "
                 f"my_{own.name}, and delete any __pycache__ beside it"
             )
+
+
+def is_ours(frame: FrameType) -> bool:
+    """Whether it runs the code of one of our packages."""
+    return str(frame.f_globals.get("__name__")).split(".")[0] in PACKAGES

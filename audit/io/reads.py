@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from audit.hiding import PACKAGES
+from audit.hiding import is_ours
 from mechanisms.draws.references import is_installed
 
 READ: dict[str, str] = {}
@@ -60,8 +60,8 @@ def _is_users() -> bool:
     """Whether a user's code asks, and not ours, nor a library that is being imported."""
     frame = sys._getframe(2)
     while frame:
-        file, name = frame.f_code.co_filename, str(frame.f_globals.get("__name__"))
-        if name.split(".")[0] in PACKAGES or file.startswith("<frozen importlib"):
+        file = frame.f_code.co_filename
+        if is_ours(frame) or file.startswith("<frozen importlib"):
             return False
         if not is_installed(file):
             return frame.f_back is not None and _is_called_by_us(frame.f_back)
@@ -70,7 +70,7 @@ def _is_users() -> bool:
 
 
 def _is_called_by_us(frame: Any) -> bool:
-    while frame and str(frame.f_globals.get("__name__")).split(".")[0] not in PACKAGES:
+    while frame and not is_ours(frame):
         frame = frame.f_back
     return frame is not None
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
-from audit.hiding import PACKAGES
+from audit.hiding import is_ours
 from mechanisms.draws.references import is_installed
 from mechanisms.draws.site import in_words
 
@@ -37,8 +37,7 @@ class OverdueError(BaseException):
 
 
 def _is_users(frame: FrameType) -> bool:
-    ours = str(frame.f_globals.get("__name__")).split(".")[0] in PACKAGES
-    return not (ours or is_installed(frame.f_code.co_filename))
+    return not (is_ours(frame) or is_installed(frame.f_code.co_filename))
 
 
 def _stack(thread: int) -> list[FrameType]:

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -109,8 +109,7 @@ def _length(argument: Any) -> int:
     return len(argument) if is_sequence else 0
 
 
-def _numbered(labels: object) -> list[int]:
-    assert isinstance(labels, list | set)
+def _numbered(labels: Iterable[str]) -> list[int]:
     return sorted(int(label) for label in labels if label.removeprefix("-").isdecimal())
 
 

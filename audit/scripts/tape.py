@@ -45,7 +45,7 @@ class Sent(NamedTuple):
 
 
 class Drawn(NamedTuple):
-    """One draw, with a copy of its value, after so many messages.
+    """One draw, with a copy of its value.
 
     Attributes:
         owners: Those who know all of it, or each of its rows. None if no mark says.
@@ -55,7 +55,6 @@ class Drawn(NamedTuple):
     line: str
     round: int
     value: Any
-    after: int
 
 
 class Tape(Marks):
@@ -77,7 +76,7 @@ class Tape(Marks):
         line, value = site.line, rest(site)
         known = site.args[0] if value is None and site.args else value  # a shuffle works in place
         owners = owners_of(tuple(getattr(known, "shape", ())))
-        self.draws.append(Drawn(owners, line, self._round, kept(known), len(self.messages)))
+        self.draws.append(Drawn(owners, line, self._round, kept(known)))
         return self.drawn(site, value, owners)
 
     def drawn(self, site: Site, value: Any, owners: list[Agents] | None) -> Any:
