@@ -6,16 +6,15 @@ else ends this trace, and the full one is made.
 """
 
 import math
-import operator
 from collections.abc import Callable
-from functools import partialmethod
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from gmpy2 import mpq
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from audit.proof.observing import ObservedRun, Release
-from audit.proof.rules.context import Untraceable, give_up
+from audit.proof.rules.context import Untraceable, errors_are_caught, give_up
 from audit.proof.values.alignment import Absorbed
 from audit.proof.values.forms import Atom, Norms, Rational
 from audit.proof.values.ranges import size_of, times
@@ -23,7 +22,6 @@ from audit.proof.values.scalars import CLOCK
 from audit.replay.adjacency import GradientL1
 from audit.replay.replayer import Replayer
 from mechanisms.draws.laws import law_of
-from mechanisms.draws.references import names_used
 from mechanisms.networks.network import Network
 from mechanisms.trace import Outgoing
 
@@ -47,8 +45,12 @@ def _number(value: object) -> Rational:
     return mpq(value) if is_plain else _refuse()
 
 
-class _Alike:
-    """An array of the run's shape, given all that has been sent. With no `shift` it is public."""
+class _Alike(NDArrayOperatorsMixin):
+    """An array of the run's shape, given all that has been sent. With no `shift` it is public.
+
+    Every operator comes to `__array_ufunc__`. So one without a rule ends the trace, and does not
+    raise an error that the mechanism could catch.
+    """
 
     __slots__ = ("_shift", "shape")
     __class__ = np.ndarray  # type: ignore[assignment]
@@ -65,52 +67,53 @@ class _Alike:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __add__(self, other: object) -> "_Alike":
-        if type(other) is not _Alike:
-            _number(other)
-            return self.copy()
-        ours, theirs = self._shift, other._shift
-        if not (ours and theirs):
-            return _Alike(self.shape, ours or theirs)
-        if ours.gradient is not theirs.gradient:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
+        (out,) = kwargs.pop("out", [None]) if ufunc in _RULES else _refuse()
+        if method != "__call__" or kwargs or errors_are_caught():
             _refuse()
-        return _Alike(self.shape, ours._replace(factor=ours.factor + theirs.factor))
-
-    def _times(self, factor: Rational) -> "_Alike":
-        shift = self._shift
-        return _Alike(self.shape, shift and _Shift(shift.gradient, shift.factor * factor))
-
-    def __mul__(self, other: object) -> "_Alike":
-        return self._times(_number(other))
-
-    def __truediv__(self, other: object) -> "_Alike":
-        return self._times(1 / (_number(other) or _refuse()))
-
-    def __neg__(self) -> "_Alike":
-        return self._times(-1)
-
-    def __sub__(self, other: object) -> "_Alike":
-        return (-self + other)._times(-1)
-
-    def __rsub__(self, other: object) -> "_Alike":
-        return -self + other
-
-    def _in_place(self, operation: Callable[[Any, Any], "_Alike"], other: object) -> "_Alike":
-        self._shift = operation(self, other)._shift
-        return self
+        result = _Alike(self.shape, _RULES[ufunc](*args))
+        if out is None:
+            return result
+        out._shift = result._shift if type(out) is _Alike else _refuse()
+        return out
 
     def __array_function__(self, function: Any, _: object, args: Any, kwargs: Any) -> Any:
         answers = {np.zeros_like: _Alike(self.shape), np.shape: self.shape, np.ndim: 3}
         return answers[function] if function in answers and not (args[1:] or kwargs) else _refuse()
 
-    __radd__, __rmul__, __array_ufunc__ = __add__, __mul__, None
-    __iadd__ = partialmethod(_in_place, operator.add)
-    __isub__ = partialmethod(_in_place, operator.sub)
-    __imul__ = partialmethod(_in_place, operator.mul)
-    __itruediv__ = partialmethod(_in_place, operator.truediv)
     __array__ = __getattr__ = __bool__ = __iter__ = __getitem__ = __setitem__ = _refuse
-    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __hash__ = __repr__ = _refuse
-    __abs__ = __pow__ = __matmul__ = __rmatmul__ = __rtruediv__ = __reduce_ex__ = _refuse
+    __repr__ = __reduce_ex__ = _refuse
+
+
+def _scaled(operand: object, factor: Rational) -> _Shift | None:
+    """The shift of this multiple of an array. A number has none."""
+    if type(operand) is not _Alike:
+        _number(operand)
+        return None
+    shift = operand._shift
+    return shift and _Shift(shift.gradient, shift.factor * factor)
+
+
+def _sum(first: _Shift | None, second: _Shift | None) -> _Shift | None:
+    if not (first and second):
+        return first or second
+    if first.gradient is not second.gradient:
+        _refuse()
+    return _Shift(first.gradient, first.factor + second.factor)
+
+
+def _product(first: object, second: object) -> _Shift | None:
+    array, number = (first, second) if type(first) is _Alike else (second, first)
+    return _scaled(array, _number(number))
+
+
+_RULES: dict[np.ufunc, Callable[..., _Shift | None]] = {
+    np.add: lambda first, second: _sum(_scaled(first, 1), _scaled(second, 1)),
+    np.subtract: lambda first, second: _sum(_scaled(first, 1), _scaled(second, -1)),
+    np.multiply: _product,
+    np.divide: lambda array, number: _scaled(array, 1 / (_number(number) or _refuse())),
+    np.negative: lambda array: _scaled(array, -1),
+}
 
 
 def _public(values: Any) -> _Alike:
@@ -149,9 +152,6 @@ class EntrywiseRun(ObservedRun):
     def of(cls, replayer: Replayer, *, pure: bool, extra: int = 0) -> "EntrywiseRun | None":
         """The finished run, with `extra` iterations. None if the rule does not allow one."""
         if type(replayer.adjacency) is not GradientL1 or replayer.adversary.output_at:
-            return None
-        # `type` would tell it from a real run. A frozen dataclass names that in two methods.
-        if "type" in names_used(replayer.mechanism, but=("__setattr__", "__delattr__")):
             return None
         try:
             run = cls(replayer, pure=pure)

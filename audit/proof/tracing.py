@@ -30,7 +30,7 @@ from mechanisms.arrays import Array, Integers
 from mechanisms.draws import from_standard_library
 from mechanisms.draws.laws import law_of
 from mechanisms.draws.patching import Patch
-from mechanisms.draws.references import names_used, references
+from mechanisms.draws.references import names_installed_with, names_used, references
 from mechanisms.draws.site import Rest, Site
 from mechanisms.errors import DivergedError, InputError
 from mechanisms.mechanism import Mechanism
@@ -218,7 +218,8 @@ def obstacle_to_tracing(replayer: Replayer) -> str | None:
         return f"there is no rule for the adjacency {type(replayer.adjacency).__name__}"
     if diagnostics.unseeded:
         return "it draws outside run.rng and np.random"
-    if names := names_used(replayer.mechanism) & _REWINDING:
+    mechanism = replayer.mechanism
+    if names := (names_used(mechanism) | names_installed_with(type(mechanism))) & _REWINDING:
         return f"it uses a generator's {min(names)}, by which it could draw the same noise twice"
     if diagnostics.mixes_trials:
         return "its trials affect each other, so a run of one trial need not be like the others"

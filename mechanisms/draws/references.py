@@ -7,8 +7,9 @@ import random
 import sys
 import sysconfig
 from collections import deque
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from importlib.machinery import SourceFileLoader
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
@@ -45,15 +46,29 @@ def references(root: object, name: str = "") -> Iterator[Reference]:
             waiting.extend(_parts(held.name, held.value))
 
 
-def names_used(root: object, but: Container[str] = ()) -> set[str]:
-    """The globals and attributes that the user's own code names, in all that the root reaches.
-
-    Functions with the names in `but` are left out.
-    """
+def names_used(root: object) -> set[str]:
+    """The globals and attributes that the user's own code names, in all that the root reaches."""
     functions = [held.value for held in references(root) if isinstance(held.value, FunctionType)]
-    return set().union(
-        *(_names(each.__code__) for each in functions if _is_own(each) and each.__name__ not in but)
-    )
+    return set().union(*(_names(each.__code__) for each in functions if _is_own(each)))
+
+
+def names_installed_with(kind: type) -> set[str]:
+    """The names in the installed packages that define a class and its bases, other than ours.
+
+    `names_used` does not look into those, because it cannot tell them from libraries.
+    """
+    packages = {base.__module__.split(".")[0] for base in kind.__mro__}.difference(_OURS)
+    specs = [
+        getattr(module, "__spec__", None)
+        for title, module in list(sys.modules.items())
+        if title.split(".")[0] in packages
+    ]
+    codes = [
+        spec.loader.get_code(spec.name)
+        for spec in specs
+        if spec and isinstance(spec.loader, SourceFileLoader) and is_third_party(spec.origin)
+    ]
+    return set().union(*map(_names, filter(None, codes)))
 
 
 def module_globals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
@@ -107,7 +122,7 @@ def _parts(name: str, value: Any) -> Iterator[Reference]:
             assign = None if isinstance(value, tuple) else partial(value.__setitem__, place)
             yield Reference(f"{name}[{place}]", item, assign)
     elif isinstance(value, type):
-        for base in filter(_is_own, value.__mro__):
+        for base in filter(_is_own_class, value.__mro__):
             members = [item for item in vars(base).items() if not item[0].startswith("_abc")]
             yield from (Reference(f"{base.__name__}.{key}", item) for key, item in members)
     elif _has_attributes(value):
@@ -159,6 +174,13 @@ def _set_default(function: FunctionType, place: int, value: object) -> None:
 def _names(code: CodeType) -> set[str]:
     inner = (_names(part) for part in code.co_consts if isinstance(part, CodeType))
     return set(code.co_names).union(*inner)
+
+
+def _is_own_class(kind: type) -> bool:
+    """One that `type` or `make_dataclass` has made names one of Python's modules as its own."""
+    home = sys.modules.get(kind.__module__)
+    is_made = kind.__module__ in ("abc", "types") and getattr(home, kind.__name__, None) is not kind
+    return is_made or _is_own(kind)
 
 
 def _is_own(value: Any) -> bool:

@@ -93,6 +93,14 @@ class RewindsItsGenerator(Sound):
         return run.mix(run.broadcast("x", step + noise))
 
 
+def share_rewound(self, run, step, k):
+    noise = RewindsItsGenerator.peek(run.rng, 0, self.scale(run), step.shape)
+    return run.mix(run.broadcast("x", step + noise))
+
+
+RewindsInAMadeClass = type("RewindsInAMadeClass", (Sound,), {"share": share_rewound})
+
+
 @contextmanager
 def random_state_kept():
     state = np.random.get_state()
@@ -164,6 +172,42 @@ def swallowed_branch(g, x, run):
     return g
 
 
+def swallowed_remainder(g, x, run):
+    try:
+        return 2 * g + x % 1
+    except TypeError:
+        return g
+
+
+class Forgiving:
+    def __enter__(self):
+        pass
+
+    def __exit__(self, *error):
+        return True
+
+
+def forgiven_function(g, x, run):
+    with Forgiving():
+        g += g + np.cos(x)
+    return g
+
+
+def forgiven_sign(g, x, run):
+    with Forgiving():
+        g += +g
+    return g
+
+
+def caught_in_a_product(g, x, run):
+    try:
+        with np.errstate(over="raise"):
+            x * 1e300
+    except FloatingPointError:
+        g = 2 * g
+    return g
+
+
 def public_loop(g, x, run):
     for _ in range(int(np.abs(x).max() / 1e15)):
         g = 2 * g
@@ -232,6 +276,10 @@ def plain_copy(g, x, run):
 
 def by_type(g, x, run):
     return g * (2 if type(g) is np.ndarray and isinstance(g.sum(), float) else 1)
+
+
+def by_the_name_of_its_type(g, x, run):
+    return g * {"ndarray": 2}.get(type(g).__name__, 1)
 
 
 def by_attribute(g, x, run):
@@ -326,8 +374,9 @@ OF_THE_GRADIENT = [
     for function in (
         *(public_branch, swallowed_branch, public_loop, public_index, public_length),
         *(caught_overflow, caught_in_a_factorization, caught_by_anything, called_back),
+        *(swallowed_remainder, forgiven_function, forgiven_sign, caught_in_a_product),
         *(size_of_an_intersection, size_of_a_difference),
-        *(masked_length, plain_copy, by_type, by_attribute),
+        *(masked_length, plain_copy, by_type, by_the_name_of_its_type, by_attribute),
         *(rare_in_random, rare_in_the_system, rare_in_a_new_generator, rare_in_raw_bits),
         *(rare_in_a_thread, rare_in_a_shuffle),
         *(through_a_view, through_a_plain_view, through_a_plain_buffer),
@@ -406,7 +455,7 @@ class LastRecordUnclipped(Sampled):
 
 FALSE = [
     *(NoiseThroughTheGradient, NoiseInTheArgmin),
-    *(RewindsItsGenerator, RestoresTheGlobalState),
+    *(RewindsItsGenerator, RewindsInAMadeClass, RestoresTheGlobalState),
     *(KeepsItsNoise, ReportsLargeNoise, OneDrawForAllCoordinates),
     *(MixesOnceInSecret, TakesItsNeighboursStep, ScaleFromTheStep, ScaleFromThePast),
     *OF_THE_GRADIENT,

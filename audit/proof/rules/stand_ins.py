@@ -21,7 +21,6 @@ from audit.proof.rules.array import FLOAT, Traced, traced_in
 from audit.proof.rules.context import CURRENT
 from audit.proof.rules.dispatching import dispatch
 from audit.proof.rules.functions import astype, traced
-from audit.proof.rules.indexing import Selection
 from audit.proof.rules.public import writable
 from mechanisms.draws.references import is_installed, references
 from mechanisms.mechanism import Mechanism
@@ -95,7 +94,7 @@ class _Float(float, metaclass=_LikeFloat):
 def _type(*args: Any) -> Any:
     """Code that asks for a type must get the answer that a real run gives."""
     found: Any = type(*args)
-    if found in (Traced, Selection):
+    if len(args) == 1 and found.__module__.startswith("audit.proof."):
         found = float if found is Traced and args[0].in_python else args[0].__class__
     return _Float if found is float else found
 

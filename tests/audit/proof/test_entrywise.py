@@ -55,6 +55,8 @@ ALIKE = [
     lambda run, z, g: z + (g - g),
     lambda run, z, g: z - np.float64(0.1) * g * isinstance(g, np.ndarray),
     lambda run, z, g: z - 0.01 * g.shape[2] * run.network.size * g,
+    lambda run, z, g: z - g * (9 if type(g) is np.ndarray else 0.1),
+    lambda run, z, g: np.subtract(z, np.multiply(g, 0.3, out=g)),
     aliased,
     copied,
 ]
@@ -67,7 +69,6 @@ UNLIKE = [
     lambda run, z, g: z - 0.1 * g * z,
     lambda run, z, g: z - 0.1 * g * run.rng.integers(1, 3),
     lambda run, z, g: z - 0.1 * g * np.random.default_rng().random(),
-    lambda run, z, g: z - g * (9 if type(g) is np.ndarray else 0.1),
     lambda run, z, g: z - g * (9 if hasattr(g, "strides") else 0.1),
     lambda run, z, g: z - 0.1 * copy.copy(g),
     lambda run, z, g: z - 0.1 * run.broadcast("g", g),

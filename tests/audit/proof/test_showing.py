@@ -9,6 +9,7 @@ import pytest
 import audit
 import reports
 from audit.checks.epsilon import ceilings
+from audit.proof.entrywise import EntrywiseRun
 from cases import claims, rules, traps
 from mechanisms import Claim, InputError
 from reports.summary import headline
@@ -69,6 +70,7 @@ def test_only_a_proved_claim_passes_where_a_proof_is_required():
 
 def test_requiring_a_proof_raises_the_limit_on_work(monkeypatch):
     monkeypatch.setattr(ceilings, "WORK_FOR_A_CLAIM", 1000)
+    monkeypatch.setattr(EntrywiseRun, "of", lambda *_, **__: None)  # which needs no limit
     usual = audit.verify(claims.Declared(), **SMALL).results[0].epsilon
     assert (usual.verdict, "too large" in usual.unproved) == ("consistent", True)
     assert audit.verify(claims.Declared(), require_proof=True, **SMALL).results[0].proved

@@ -1,6 +1,9 @@
 """No false claim gets an upper bound within it. The search, and its controls, are left out."""
 
+import importlib
 import math
+import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -28,6 +31,19 @@ def test_the_mechanisms_that_the_traps_are_built_on_are_proved(kind):
 def test_a_trap_draws_no_proof(kind):
     found, claimed = bounds(kind())
     assert found.obstacle or found.worst.figure > claimed * (1 + 1e-9)
+
+
+def test_an_installed_mechanism_that_rewinds_its_generator_draws_no_proof(tmp_path, monkeypatch):
+    package = tmp_path / "site-packages" / "shipped"
+    package.mkdir(parents=True)
+    (package / "__init__.py").write_text("from shipped.rules import *")
+    shutil.copy(traps.__file__, package / "rules.py")
+    monkeypatch.syspath_prepend(package.parent)
+    try:
+        found, _ = bounds(importlib.import_module("shipped").RewindsItsGenerator())
+    finally:
+        del sys.modules["shipped"], sys.modules["shipped.rules"]
+    assert "could draw the same noise twice" in found.obstacle
 
 
 def test_a_difference_that_crosses_rows_late_has_no_bound():
@@ -78,7 +94,7 @@ def test_the_mechanisms_module_is_left_as_it_was():
 
 def test_a_lower_bound_above_the_upper_one_is_our_fault_and_decides_nothing():
     def alone(g, x, run):
-        return g if "Traced" in str(g.__array_ufunc__.__qualname__) else 2 * g
+        return 2 * g if "ndarray" in g.__array_ufunc__.__qualname__ else g
 
     result = audit.verify(traps.bending(alone, "")(), trials=20).results[0]
     found = result.epsilon
