@@ -1,7 +1,8 @@
 """Noise Bξ, where ξ holds independent unit draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,13 @@ from audit.loss.whitening import Innovations
 from mechanisms.arrays import Array
 
 
+class Solution(NamedTuple):
+    """The least change of the draws that has the effect of some shift, and the dual to that."""
+
+    change: Array
+    dual: Array
+
+
 @dataclass(frozen=True, eq=False)
 class LinearNoise:
     """`matrix` is B, with a row for each observed value and a column for each unit draw.
@@ -18,12 +26,14 @@ class LinearNoise:
     Attributes:
         laws: The name of each unit draw's law.
         roundoff: The relative rounding error with which B was measured.
+        solutions: Those found so far. Each is checked before it is reused, so they can be shared.
     """
 
     matrix: sparse.csr_array
     innovations: Innovations
     laws: np.ndarray
     roundoff: float
+    solutions: list[Solution] = field(default_factory=list, kw_only=True)
 
     @property
     def precision(self) -> float:

@@ -5,9 +5,6 @@ That is min ‖u‖₁ subject to Bu = d, over the draws whose law gives a pure 
 """
 
 import math
-from dataclasses import dataclass, field
-from functools import lru_cache
-from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -16,11 +13,12 @@ from scipy.sparse import diags_array, eye_array, hstack
 
 from audit.loss.binning import FURTHEST_SHIFT, WIDTH
 from audit.loss.events import Composition, SharedShift, ShiftedSum, Shifts
-from audit.loss.tolerances import SUMMED
-from mechanisms.arrays import Array
+from audit.loss.linear import Solution
+from audit.loss.tolerances import SOLVED, SUMMED
+from mechanisms.arrays import Array, Integers
 from mechanisms.draws.laws import LAWS
 
-_CORRECTIONS = 3
+_CORRECTIONS, _REMEMBERED = 3, 64
 
 
 def least_change(event: SharedShift) -> tuple[float, Shifts | None]:
@@ -37,42 +35,68 @@ def least_change(event: SharedShift) -> tuple[float, Shifts | None]:
     pure = np.isin(noise.laws, [name for name, law in LAWS.items() if law.pure])
     columns = pure & (np.diff(matrix.indptr) > 0)
     matrix, wanted = matrix[:, columns], event.shift[rows] / norms
-    lower, change, size = 0.0, np.zeros(matrix.shape[1]), np.abs(wanted).max(initial=0)
-    for _ in range(1 + _CORRECTIONS):
-        left = wanted - matrix @ change
-        left *= np.abs(left) > SUMMED * (abs(matrix) @ np.abs(change)) + noise.precision * size
-        if not left.any():
-            return lower, Shifts.of(change, noise.laws[columns])
-        step, dual = _solved(_Equations.of(matrix, left))
-        gain, slope = abs(dual @ wanted), np.abs(matrix.T @ dual)
-        if (slope > SUMMED * (abs(matrix).T @ np.abs(dual))).any():
-            lower = max(lower, float(gain / slope.max()))
-        elif gain > SUMMED * size * np.abs(dual).sum():  # yᵀ·view moves, and has no such draw
-            return math.inf, None
-        if step is None:
-            break
-        change += step
-    return lower, None
+    by_row, by_column = _own_order(matrix, wanted)
+    matrix, wanted = matrix[:, by_column][by_row], wanted[by_row]
+    equations = _Equations(matrix, wanted, noise.precision)
+    lower, change = equations.recalled(noise.solutions) or equations.solved(noise.solutions)
+    return lower, None if change is None else Shifts.of(change, noise.laws[columns][by_column])
 
 
-@dataclass(frozen=True)
+def _own_order(matrix: Any, wanted: Array) -> tuple[Integers, Integers]:
+    """An order of the rows and of the columns that depends on their values, up to rounding.
+
+    Other coordinates, and agents in like places of a network, then give the same equations.
+    """
+    weights = matrix @ (matrix.T @ wanted) / (np.abs(wanted).max(initial=0) or 1.0)
+    rows = np.argsort(weights.astype(np.float32), kind="stable")
+    return rows, np.argsort(matrix.T @ np.sqrt(1 + np.argsort(rows)), kind="stable")
+
+
 class _Equations:
-    """Bu = d, known by its digest, since the coordinates of a run tend to give the same one."""
+    """Bu = d."""
 
-    digest: bytes
-    matrix: Any = field(compare=False)
-    wanted: Array = field(compare=False)
+    def __init__(self, matrix: Any, wanted: Array, precision: float) -> None:
+        self._matrix, self._sizes, self._wanted = matrix, abs(matrix), wanted
+        self._precision, self._size = precision, np.abs(wanted).max(initial=0)
 
-    @classmethod
-    def of(cls, matrix: Any, wanted: Array) -> "_Equations":
-        parts = matrix.data, matrix.indices, matrix.indptr, wanted
-        return cls(b"".join(sha256(part.tobytes()).digest() for part in parts), matrix, wanted)
+    def recalled(self, known: list[Solution]) -> tuple[float, Array] | None:
+        """The answer to other equations, if it meets these and its dual shows that it is least."""
+        for change, dual in known[-_REMEMBERED:]:
+            if (len(dual), len(change)) == self._matrix.shape and not self._left(change).any():
+                lower = self._lower(dual)
+                if np.abs(change).sum() * (1 - SOLVED) <= lower < math.inf:
+                    return lower, change
+        return None
+
+    def solved(self, known: list[Solution]) -> tuple[float, Array | None]:
+        """An answer that is found joins those that are `known`."""
+        change, duals = np.zeros(self._matrix.shape[1]), [np.zeros(len(self._wanted))]
+        for _ in range(1 + _CORRECTIONS):
+            if not (left := self._left(change)).any():
+                known.append(Solution(change, best := max(duals, key=self._lower)))
+                return self._lower(best), change
+            step, dual = _solved(self._matrix, left)
+            duals.append(dual)
+            if step is None or self._lower(dual) == math.inf:
+                break
+            change += step
+        return max(map(self._lower, duals)), None
+
+    def _left(self, change: Array) -> Array:
+        left = self._wanted - self._matrix @ change
+        rounding = SUMMED * (self._sizes @ np.abs(change)) + self._precision * self._size
+        return np.asarray(left * (np.abs(left) > rounding))
+
+    def _lower(self, dual: Array) -> float:
+        """It is infinite if yᵀ·view moves, and holds no draw that gives a pure ε."""
+        gain, slope = abs(dual @ self._wanted), np.abs(self._matrix.T @ dual)
+        if (slope > SUMMED * (self._sizes.T @ np.abs(dual))).any():
+            return float(gain / slope.max())
+        return math.inf if gain > SUMMED * self._size * np.abs(dual).sum() else 0.0
 
 
-@lru_cache(maxsize=1 + _CORRECTIONS)
-def _solved(equations: _Equations) -> tuple[Array | None, Array]:
+def _solved(matrix: Any, wanted: Array) -> tuple[Array | None, Array]:
     """The least u and its dual. If there is no u, the dual of the least miss."""
-    matrix, wanted = equations.matrix, equations.wanted
     size, both = np.abs(wanted).max(), hstack([matrix, -matrix])
     for presolve in (False, True) if both.shape[1] else ():  # it mostly takes longer than it saves
         costs, options = np.ones(both.shape[1]), {"presolve": presolve}

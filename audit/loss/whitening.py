@@ -71,23 +71,19 @@ def whiten(matrix: sparse.csr_array, roundoff: float) -> Innovations:
     """An innovation counts as none if B's relative rounding error could distort it."""
     tolerance = max(1e-6, 8 * roundoff**0.5)
     rows, groups = matrix.shape[0], _groups(matrix)[0]
-    peaks = abs(matrix).max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(rows)
-    scaled = sparse.diags_array(1 / np.where(peaks > 0, peaks, 1)) @ matrix  # squares can underflow
-    norms = peaks * np.sqrt(scaled.multiply(scaled).sum(axis=1))
-    unit = (sparse.diags_array(1 / np.where(norms > 0, norms, 1)) @ matrix).tocsr()
+    unit, norms = _with_unit_rows(matrix)
     shares, left, draws = (norms > 0) * 1.0, np.zeros(rows), np.full(rows, -1)
-    entries = unit.tocoo()
-    alone = np.abs(entries.data) > 1 - 1e-9
-    draws[entries.row[alone]] = entries.col[alone]
+    alone = np.flatnonzero(np.abs(unit.data) > 1 - 1e-9)
+    draws[np.searchsorted(unit.indptr, alone, "right") - 1] = unit.indices[alone]
 
     order, parts, known = np.argsort(groups, kind="stable"), [], {}
-    ordered, ends = unit[order], np.cumsum(np.bincount(groups))
+    unit, ends = unit[order], np.cumsum(np.bincount(groups))
     for start, stop in zip(ends - np.bincount(groups), ends, strict=True) if unit.nnz else ():
         if stop - start < 2:
             continue
-        span = slice(ordered.indptr[start], ordered.indptr[stop])
-        columns, local = np.unique(ordered.indices[span], return_inverse=True)
-        pointers, data = ordered.indptr[start : stop + 1] - span.start, ordered.data[span]
+        span = slice(unit.indptr[start], unit.indptr[stop])
+        columns, local = np.unique(unit.indices[span], return_inverse=True)
+        pointers, data = unit.indptr[start : stop + 1] - span.start, unit.data[span]
         key = pointers.tobytes(), local.tobytes(), data.tobytes()  # coordinates tend to be alike
         if key not in known:
             known[key] = _factor(sparse.csr_array((data, local, pointers)), tolerance)
@@ -101,6 +97,15 @@ def whiten(matrix: sparse.csr_array, roundoff: float) -> Innovations:
         i, j, values = map(np.concatenate, zip(*parts, strict=True))
         lower = sparse.csr_array((values, (i, j)), (rows, rows))
     return Innovations(lower, shares * norms, norms, left * norms, draws, groups)
+
+
+def _with_unit_rows(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
+    """The matrix with rows of length 1 or 0, and the lengths that they had."""
+    rows = matrix.shape[0]
+    peaks = abs(matrix).max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(rows)
+    scaled = sparse.diags_array(1 / np.where(peaks > 0, peaks, 1)) @ matrix  # squares can underflow
+    norms = peaks * np.sqrt(scaled.multiply(scaled).sum(axis=1))
+    return (sparse.diags_array(1 / np.where(norms > 0, norms, 1)) @ matrix).tocsr(), norms
 
 
 def _groups(matrix: sparse.csr_array) -> tuple[Integers, Integers]:
@@ -119,21 +124,18 @@ def _factor(
 
     The live draws are `explained` times the earlier innovations, plus `unknown` times fresh noise.
     """
-    rows, entries = matrix.shape[0], matrix.tocoo()
-    last = np.zeros(matrix.shape[1], dtype=np.int64)
-    np.maximum.at(last, entries.col, entries.row)
+    rows, last = matrix.shape[0], np.zeros(matrix.shape[1], dtype=np.int64)
+    np.maximum.at(last, matrix.indices, np.repeat(np.arange(rows), np.diff(matrix.indptr)))
     sizes, single, found = np.zeros(rows), np.full(rows, -1), []
     live = pivots = np.zeros(0, dtype=np.int64)
     explained, unknown = np.zeros((0, 0)), np.zeros((0, 0))
-    for first in range(0, rows, _CHUNK):
-        chunk = matrix[first : first + _CHUNK]
+    step = max(_CHUNK, np.diff(matrix.indptr).max())  # carrying w draws on costs as much as w rows
+    for first in range(0, rows, step):
+        chunk = matrix[first : first + step]
         new = np.setdiff1d(chunk.indices, live)
-        live = np.append(live, new)
-        explained = np.pad(explained, ((0, len(new)), (0, 0)))
-        unknown = np.pad(unknown, ((0, len(new)), (0, len(new))))
-        unknown[len(live) - len(new) :, unknown.shape[1] - len(new) :] = np.eye(len(new))
         block = chunk[:, live].toarray()
-        basis, within, own_sizes = _in_order(block @ unknown, tolerance)
+        fresh = np.hstack([block @ unknown, chunk[:, new].toarray()])
+        basis, within, own_sizes = _in_order(fresh, tolerance)
         own = first + np.flatnonzero(own_sizes > tolerance)
         sizes[first : first + len(block)], pivots = own_sizes, np.append(pivots, own)
         weights = np.hstack([block @ explained, within])
@@ -141,13 +143,15 @@ def _factor(
             (np.abs(weights) > 1e-15) & (first + np.arange(len(block))[:, None] > pivots)
         )
         found.append((first + i, pivots[j], weights[i, j] / sizes[pivots[j]]))
-        gains = unknown @ basis.T
+        width, live = unknown.shape[1], np.append(live, new)
+        gains = np.vstack([unknown @ basis[:, :width].T, basis[:, width:].T])
         draw, innovation = np.nonzero(np.abs(gains) > 1 - 1e-9)
         single[own[innovation]] = live[draw]
 
         kept = last[live] >= first + len(block)
-        live, unknown = live[kept], (unknown - gains @ basis)[kept]
-        explained = np.hstack([explained, gains])[kept]
+        unknown = sparse.block_diag([unknown, sparse.eye_array(len(new))], "csr")[kept].toarray()
+        live, unknown = live[kept], unknown - gains[kept] @ basis
+        explained = np.hstack([np.pad(explained, ((0, len(new)), (0, 0)))[kept], gains[kept]])
         used = np.abs(explained).max(axis=0, initial=0) > 1e-15
         pivots, explained = pivots[used], explained[:, used]
         if unknown.shape[1] > 2 * len(live) + _CHUNK:
@@ -163,11 +167,12 @@ def _in_order(rows: Array, tolerance: float) -> tuple[Array, Array, Array]:
         if ((sizes := np.abs(np.diag(r))) > tolerance).all():
             signs = np.sign(np.diag(r))
             return (q * signs).T, r.T * signs, sizes
-    basis, sizes = np.zeros((0, rows.shape[1])), np.zeros(len(rows))
+    room, sizes, count = np.zeros((min(rows.shape), rows.shape[1])), np.zeros(len(rows)), 0
     for place, row in enumerate(rows):
+        basis = room[:count]
         rest = row - basis @ row @ basis
         rest -= basis @ rest @ basis  # once more, for the rounding of the first time
         sizes[place] = np.linalg.norm(rest)
         if sizes[place] > tolerance:
-            basis = np.vstack([basis, rest / sizes[place]])
-    return basis, rows @ basis.T, sizes
+            room[count], count = rest / sizes[place], count + 1
+    return room[:count], rows @ room[:count].T, sizes

@@ -3,6 +3,7 @@
 A few coalitions make a unit of work. The worst that they find then gets the full search.
 """
 
+import gc
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from attacks.adversary import Adversary
 from audit.checks.check import Check, Measurements
 from audit.checks.epsilon.ceilings import work_allowed
 from audit.checks.epsilon.observers import figure_against
+from audit.loss.linear import Solution
 from audit.loss.tolerances import SOLVED, STEADY
 from audit.loss.verdict import Budget
 from audit.planning.experiment import Experiment
@@ -53,11 +55,12 @@ def _rows(
 ) -> list[_Row]:
     dp_delta = experiment.claimed.dp_delta
     replayers = [replace(experiment.replayer(who), diagnostics=diagnostics) for who in observers]
-    rows = []
+    rows, known = [], list[Solution]()
     for replayer in replayers:
         bounds = bound_loss(replayer, Budget(None, dp_delta), work_allowed(experiment, False))
         start = replace(replayer, iterations=horizon_of(bounds) or replayer.iterations)
-        lower, upper = losses_by_target(start, dp_delta), np.full(len(replayer.targets), np.nan)
+        lower = losses_by_target(start, dp_delta, known)
+        upper = np.full(len(replayer.targets), np.nan)
         upper[replayer.targets] = math.inf
         for agent, epsilon in bounds.by_agent.items():
             upper[agent] = epsilon
@@ -68,6 +71,8 @@ def _rows(
                 [*doubts, Doubt(cause="contradiction", detail="in the ε map")],
             )
         rows.append(_Row(lower.epsilon, upper, doubts))
+        if start.iterations < replayer.iterations:
+            gc.collect()  # runs refer to themselves, and so keep the large model of a long one
     return rows
 
 

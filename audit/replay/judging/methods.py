@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from audit.loss.bound import Bound
+from audit.loss.tolerances import NEARLY
 from audit.replay.controls import diagnosed
 from audit.replay.judging.choices import over_choices
 from audit.replay.judging.costs import over_costs, worst_of
@@ -17,7 +18,9 @@ from audit.replay.noise.model import UnmodelledError
 from audit.replay.noise.script import BOUNDED
 from audit.replay.replayer import Replayer
 from audit.replay.search.adaptive import Search
+from audit.replay.search.guided import guided_pairs
 from audit.replay.search.leads import Leads
+from audit.replay.search.pairs import is_covered
 from reports.results import Doubt
 from reports.wording import number
 
@@ -60,18 +63,32 @@ def judge(replayer: Replayer, question: Question, search: Search | None = None) 
 
 
 def _with_model(plain: Replayer, question: Question) -> Judgement:
-    """A hidden draw that is not noise is shown to the observer, which gives an upper bound."""
     leads = question.leads
     if leads.horizon and (leads.proved or question.claimed is None):
-        rest = replace(question, leads=replace(leads, horizon=None))
-        rest = replace(rest, adapt=question.adapt and not leads.proved)
-        return _with_model(replace(plain, iterations=leads.horizon), rest).noted(
-            f"Replay covers the first {leads.horizon:,} iterations. By the upper bound, the rest "
-            "hold under a thousandth of the shifts."
-        )
+        judged = _up_to_horizon(replace(plain, iterations=leads.horizon), question)
+        note = f"Replay covers the first {judged.search.iterations:,} iterations."
+        if judged.search.iterations == leads.horizon:
+            note += " By the upper bound, the rest hold under a thousandth of the shifts."
+        return judged.noted(note)
     if question.claimed is None and (start := start_of(plain)):
         _require_shown_draws(start, question)
-    model = diagnosed(with_noise_model(plain))
+    return _on_model(plain, diagnosed(with_noise_model(plain)), question)
+
+
+def _up_to_horizon(plain: Replayer, question: Question) -> Judgement:
+    """The pairs that the upper bound points to come first. If they meet it, no other can matter."""
+    leads, model = question.leads, diagnosed(with_noise_model(plain))
+    guided = [pair for pair in guided_pairs(model, leads) if is_covered(model, pair)]
+    if question.adapt and (linear := [pair for pair in guided if not pair.base.has_hessians]):
+        judged = _on_model(plain, model, replace(question, pairs=linear, adapt=False))
+        if judged.worst.bound.lower >= leads.ceiling * (1 - NEARLY):
+            return judged
+        question = replace(question, pairs=[*question.pairs, *linear])
+    return _on_model(plain, model, replace(question, adapt=question.adapt and not leads.proved))
+
+
+def _on_model(plain: Replayer, model: Replayer, question: Question) -> Judgement:
+    """A hidden draw that is not noise is shown to the observer, which gives an upper bound."""
     if model.diagnostics.mixes_trials:
         raise UnmodelledError("mixed-trials")
     assert model.noise is not None

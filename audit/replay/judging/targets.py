@@ -1,12 +1,13 @@
 """One observer's loss on every target at once, from a single model and a single replay."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from audit.loss.evaluating import loss_of
+from audit.loss.linear import Solution
 from audit.loss.transform import gaussian_epsilons
 from audit.replay.batches import room
 from audit.replay.diagnostics import Diagnostics
@@ -32,8 +33,11 @@ class TargetLosses:
     doubts: list[Doubt]
 
 
-def losses_by_target(plain: Replayer, dp_delta: float) -> TargetLosses:
-    """The replayer has its diagnostics, which may be those of an eavesdropper."""
+def losses_by_target(plain: Replayer, dp_delta: float, known: list[Solution]) -> TargetLosses:
+    """The replayer has its diagnostics, which may be those of an eavesdropper.
+
+    `known` holds the solutions for other observers, and gains those for this one.
+    """
     setting, targets = plain.setting, np.flatnonzero(plain.targets)
     losses, dimension = np.full(setting.network.size, np.nan), setting.problem.dimension
     if obstacle := _obstacle(plain.diagnostics):
@@ -42,8 +46,8 @@ def losses_by_target(plain: Replayer, dp_delta: float) -> TargetLosses:
         replayer = with_noise_model(plain)
     except UnmodelledError as error:
         return TargetLosses(losses, [error.doubt])
-    model = replayer.noise
-    assert model is not None
+    assert replayer.noise is not None
+    replayer = replace(replayer, noise=(model := replace(replayer.noise, solutions=known)))
     if hidden := hidden_site(replayer):
         return TargetLosses(losses, [Doubt(cause="own-draws", detail=hidden)])
     lines = [

@@ -180,7 +180,6 @@ class Prober:
         width = max(setting.network.size * setting.problem.dimension, sum(shape) // length)
         if (work := len(examples) * width * length) > _MOST_WORK:
             raise TooLargeError((_MOST_WORK / work) ** (1 if reach.iterations < length else 0.5))
-        rows, trials, values = self._impulses(colours, max(_BATCH_ENTRIES // width, 1), roundoff)
 
         # A response is to the latest draw of its trial that has its agent and its coordinate.
         def code(colour: Integers, agent: Integers, coordinate: Integers) -> Integers:
@@ -188,26 +187,31 @@ class Prober:
             place = (colour * sizes[0] + agent + 1) * sizes[1] + coordinate + 1
             return np.asarray(place * (length + 1))
 
-        times, senders, axes = (part[rows] for part in self._rows())
-        example = examples[trials]
-        wanted = code(
-            trials,
-            np.where(agents[example] < 0, -1, senders),
-            np.where(coordinates[example] < 0, -1, axes),
-        )
-        codes = code(colours, agents, coordinates) + self._times
+        codes, view = code(colours, agents, coordinates) + self._times, self._rows()
         order = np.argsort(codes, kind="stable")
-        columns = order[np.searchsorted(codes[order], wanted + times, "right") - 1]
-        found = (codes[columns] > wanted) & (codes[columns] <= wanted + times)
         furthest = self._script.per_column(lambda draw: draw.furthest)
-        entries = values[found] / furthest[columns[found]]
-        return sparse.csr_array((entries, (rows[found], columns[found])), shape)
+        codes, parts, batch = codes[order], [], max(_BATCH_ENTRIES // width, 1)
+        for rows, trials, values in self._impulses(colours, batch, roundoff):
+            times, senders, axes = (part[rows] for part in view)
+            example = examples[trials]
+            wanted = code(
+                trials,
+                np.where(agents[example] < 0, -1, senders),
+                np.where(coordinates[example] < 0, -1, axes),
+            )
+            latest = np.searchsorted(codes, wanted + times, "right") - 1
+            found = (codes[latest] > wanted) & (codes[latest] <= wanted + times)
+            columns = order[latest[found]]
+            places = rows[found].astype(np.int32), columns.astype(np.int32)
+            parts.append((values[found] / furthest[columns], *places))
+        entries, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        return sparse.csr_array((entries, (rows, columns)), shape)
 
     def _impulses(
         self, colours: Integers, batch: int, roundoff: float
-    ) -> tuple[Integers, Integers, Array]:
-        """The entry, trial and size of every response. Trial c has the draws of colour c."""
-        floor, found, count = self._floor(roundoff), [], 0
+    ) -> Iterator[tuple[Integers, Integers, Array]]:
+        """The entry, trial and size of each response, by message. Trial c has colour c's draws."""
+        floor, count = self._floor(roundoff), 0
         outlines = defaultdict(list)
         for known in self.first.blocks:
             outlines[known.iteration].append(_outline(known))
@@ -223,12 +227,10 @@ class Prober:
                 for block, values in blocks:
                     moves = values[1:] - values[0]
                     trial, entry = np.nonzero(np.abs(moves) > floor[block.entries])
-                    found.append((block.first + entry, first + trial, moves[trial, entry]))
+                    yield block.first + entry, first + trial, moves[trial, entry]
                     if (count := count + len(trial)) > _MOST_ENTRIES:
                         done = min(first + batch, colours.max() + 1) / (colours.max() + 1)
                         raise TooLargeError(done**0.5 * block.iteration / self._replayer.iterations)
-        rows, trials, values = map(np.concatenate, zip(*found, strict=True))
-        return rows, trials, values
 
     def _run(self, trials: int, units: Chosen) -> ScriptedRun:
         """The first trial must have no noise. All are held at its view."""

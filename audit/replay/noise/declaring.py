@@ -27,6 +27,9 @@ from mechanisms.randomness import stream
 from mechanisms.run import Channel
 from mechanisms.trace import Message, Outgoing, Step
 
+_SMALL = 100
+"""A matrix of up to this many rows is inverted sooner than it is split."""
+
 
 @dataclass(frozen=True)
 class _Filter:
@@ -93,17 +96,23 @@ class _Filters:
 
 def _inverse(matrix: sparse.csr_array, groups: Integers) -> sparse.csr_array:
     """Of a triangular matrix that joins only entries of one group."""
+    if len(groups) <= _SMALL:
+        return sparse.csr_array(_dense_inverse(matrix.toarray()))
     order = np.argsort(groups, kind="stable")
     ordered, sizes = matrix[order][:, order], np.unique(groups, return_counts=True)[1]
     parts = []
     for stop, size in zip(np.cumsum(sizes), sizes, strict=True):
         part = ordered[stop - size : stop, stop - size : stop].toarray() if size > 1 else np.eye(1)
-        parts.append(solve_triangular(part, np.eye(size), lower=True, unit_diagonal=True))
+        parts.append(_dense_inverse(part))
     back = np.argsort(order)
     return sparse.csr_array(sparse.block_diag(parts, format="csr"))[back][:, back]
 
 
-_filters_of = lru_cache(maxsize=2)(_Filters)
+def _dense_inverse(matrix: Array) -> Array:
+    return np.asarray(solve_triangular(matrix, np.eye(len(matrix)), lower=True, unit_diagonal=True))
+
+
+_filters_of = lru_cache(maxsize=1)(_Filters)
 
 
 class DeclaredRun:

@@ -1,6 +1,7 @@
 """Each kind of event has the loss that its densities give, however far out that lies."""
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +11,6 @@ from scipy import optimize, sparse, stats
 from audit.loss.evaluating import loss_of
 from audit.loss.events import Composition, SharedShift, Shifts, moved
 from audit.loss.linear import LinearNoise
-from audit.loss.shared import _solved
 from audit.loss.whitening import whiten
 from audit.replay.judging.targets import _figures
 from audit.replay.noise.model import UnmodelledError
@@ -154,7 +154,40 @@ def test_a_failed_linear_programme_gives_the_map_no_figure(monkeypatch):
     monkeypatch.setattr(
         "audit.loss.shared.linprog", lambda *_, **__: SimpleNamespace(success=False)
     )
-    monkeypatch.setattr("audit.loss.shared._solved", _solved.__wrapped__)  # it remembers
+    event.noise.solutions.clear()
     with pytest.raises(UnmodelledError) as raised:
         _figures(model, ledger, 0.0)
     assert raised.value.doubt.cause == "search-failed"
+
+
+def sharing(event, rows, shift):
+    """Other equations, which may reuse what was found for those of the event."""
+    other = shared(rows, ["laplace"] * len(rows[0]), shift)
+    return replace(other, noise=replace(other.noise, solutions=event.noise.solutions))
+
+
+def test_the_same_equations_in_another_order_are_solved_once():
+    rng = np.random.default_rng(0)
+    rows, shift = rng.normal(size=(6, 15)), rng.normal(size=6)
+    first = shared(rows, ["laplace"] * 15, shift)
+    loss, across, down = loss_of(first, 0).lower, rng.permutation(15), rng.permutation(6)
+    again = loss_of(sharing(first, rows[down][:, across] * (1 + 1e-14), shift[down]), 0)
+    assert (again.lower, again.upper) == pytest.approx((loss, loss), rel=1e-9)
+    assert len(first.noise.solutions) == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "shift", "truth"),
+    [
+        ([[1, 2, 4]], [8], 2),  # a larger shift
+        ([[1, 2, 4]], [4.001], 1.00025),  # one that is nearly the same
+        ([[1, 2, 4]], [-4], 1),  # its opposite
+        ([[-8, 2, 4]], [4], 0.5),  # the known change fits, and another is now less
+        ([[1, 2, 2]], [4], 2),  # the draw that it rests on is smaller
+    ],
+)
+def test_a_solution_of_other_equations_is_not_taken_for_these(rows, shift, truth):
+    first = shared([[1, 2, 4]], ["laplace"] * 3, [4])
+    assert loss_of(first, 0).lower == pytest.approx(1)
+    found = loss_of(sharing(first, rows, shift), 0)
+    assert (found.lower, found.upper) == pytest.approx((truth, truth), rel=1e-7)

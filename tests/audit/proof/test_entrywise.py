@@ -119,3 +119,11 @@ def test_replay_of_a_long_run_stops_where_the_bound_leaves_little():
     assert found.proved
     assert found.replay == pytest.approx(found.upper, rel=2e-3)
     assert any("Replay covers the first" in note for note in found.notes)
+
+
+@pytest.mark.slow
+def test_beside_a_proof_replay_starts_from_the_pair_that_the_bound_points_to():
+    neighbour = [{"kind": "coalition", "members": [2]}]
+    found = audit.verify("algorithm1", network="ring:12", adversaries=neighbour).results[0].epsilon
+    assert (found.proved, found.replay_details.pairs_tried) == (True, 1)
+    assert found.replay == pytest.approx(found.upper, rel=5e-3)
