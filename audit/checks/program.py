@@ -15,7 +15,7 @@ from reports.results import Doubt
 
 def _procedure(experiment: Experiment, store: UnitStore, found: Measurements) -> Stages:
     """It has no units, since the function may be one that cannot be sent to another process."""
-    from audit.checks.epsilon.from_calls import judge_program  # no other audit needs all that
+    from audit.checks.epsilon.from_calls import READER, judge_program  # only these need all that
     from audit.checks.epsilon.from_scripts import judge_script
     from audit.scripts.marked import MarkedProgram
 
@@ -30,7 +30,8 @@ def _procedure(experiment: Experiment, store: UnitStore, found: Measurements) ->
         verdict = decide(
             experiment.claimed, unknown(Doubt(cause="budget", detail=limit)), None, None
         )
-        found.fields["epsilon"] = verdict.model_copy(update={"observer": "reader of the output"})
+        observer = program.observers[0].label if isinstance(program, MarkedProgram) else READER
+        found.fields["epsilon"] = verdict.model_copy(update={"observer": observer})
 
 
 CHECK = Check(_procedure, names={"epsilon"}, needs={"function"})

@@ -153,11 +153,6 @@ class Pair(Strict):
         return isinstance(self.change, DataChange)
 
     @property
-    def is_flattened(self) -> bool:
-        """Whether its costs are less curved than the problem's."""
-        return self.base.gradient is not None and self.base.curvature != 1
-
-    @property
     def is_unbounded(self) -> bool:
         """Whether it has a key that only an adjacency of records or agents allows."""
         return any(vars(self.replaced).values())

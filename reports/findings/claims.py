@@ -198,7 +198,9 @@ def shows_estimate(report: Report, check: Epsilon) -> bool:
 def how_to_mend(check: Epsilon, figure: float | None) -> str:
     """For a claim that a finite loss refutes. Just above that loss, it could still be false."""
     own = check.currency or check
-    safe = "" if own.upper is None else f" A claim of {at_most(own.upper)} would be proved."
+    safe = " The true loss may be higher, so audit the new claim too."
+    if own.upper is not None:
+        safe = f" A claim of {at_most(own.upper)} would be proved."
     return f"Add noise, or raise the claim above {against(figure, own.claimed)}.{safe}"
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from attacks.shadow.run import ShadowRun
 from attacks.view import Listener
-from audit.estimators.threads import one_thread
+from audit.checks.epsilon.scores import boosted_trees
 from audit.loss.tolerances import ROUNDINGS_IN_AN_ITERATION
 from audit.replay.accounting.likelihood import Batch
 from audit.replay.ledger import horizon
@@ -133,15 +133,9 @@ class Distinguisher:
 def fit_scores(original: Array, adjacent: Array) -> dict[str, Callable[[Array], Array]]:
     """Candidate scores, each larger for traces that look like P's."""
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-    from sklearn.ensemble import HistGradientBoostingClassifier
 
     table = np.vstack([original, adjacent])
     labels = np.arange(len(table)) < len(original)
-    trees = HistGradientBoostingClassifier(
-        max_iter=30, learning_rate=0.2, max_leaf_nodes=8, early_stopping=False, random_state=0
-    )
-    with one_thread():
-        trees.fit(table, labels)
     # A little jitter keeps the direction in which neither class varies, which is the best one.
     jitter = 1e-3 * stream(0, "jitter").standard_normal(table.shape)
     linear = LinearDiscriminantAnalysis(tol=1e-8).fit(table + jitter, labels)
@@ -149,5 +143,5 @@ def fit_scores(original: Array, adjacent: Array) -> dict[str, Callable[[Array], 
         "a Laplace-shaped sum of residuals": lambda features: features[:, 0],
         "a Gaussian-shaped sum of residuals": lambda features: features[:, 1],
         "a linear discriminant": linear.decision_function,
-        "boosted trees": trees.decision_function,
+        "boosted trees": boosted_trees(original, adjacent),
     }

@@ -31,6 +31,7 @@ _USUAL, _USUAL_STEPS = 40_000, 1e8
 """Trials on each input where the claim is in doubt, and the most work that they may be."""
 _MOST, _MOST_STEPS = 1_280_000, 1e9
 """The same for an attack that is gaining, unless the user has set the calls."""
+READER = "reader of the output"
 _CROSS_CHECK_TRIALS, _FEW_STEPS, _FEW_OUTPUTS, _MOST_DRAWN_SHIFTS = 2000, 4096, 1000, 10_000
 """Where the claim has passed, only a function that is this short and small is also sampled."""
 
@@ -113,7 +114,7 @@ def judged_by_calls(
         )
         for p in replays.pairs
     ]
-    changes = {"observer": "reader of the output", "pairs": figures if len(figures) > 1 else []}
+    changes = {"observer": READER, "pairs": figures if len(figures) > 1 else []}
     return Judged(epsilon.model_copy(update=changes), refuting, replays.caveats)
 
 

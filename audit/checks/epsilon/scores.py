@@ -58,7 +58,7 @@ def fit_scorer(ours: Array, theirs: Array) -> Scorer:
     def features(values: Array, simple: Array) -> Array:
         return np.hstack([values[:, strongest], simple])
 
-    trees = _trees(*(features(values, formulas(values)) for values in (first, second)))
+    trees = boosted_trees(*(features(values, formulas(values)) for values in (first, second)))
 
     def apply(table: Array) -> Array:
         simple = formulas(values := standard(table))
@@ -109,7 +109,8 @@ def _repeats(ours: Array, theirs: Array) -> Callable[[Array], Array]:
     return score
 
 
-def _trees(ours: Array, theirs: Array) -> Callable[[Array], Array]:
+def boosted_trees(ours: Array, theirs: Array) -> Callable[[Array], Array]:
+    """A score that is larger for rows which look like ours."""
     from sklearn.ensemble import HistGradientBoostingClassifier
 
     trees = HistGradientBoostingClassifier(

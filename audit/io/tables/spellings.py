@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable
 
 _LOOKALIKES = str.maketrans("авекмнорстухіαβεζηικμνορτυχ", "abekmhopctyxiabezhikmnoptyx")
 """The Cyrillic and Greek letters whose capitals look like Latin ones."""
+_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 _PUNCTUATION = re.compile(r"""[\s_.,;:!?"`´“”·。、\-‐–—]+""")
 
 
 def plainest(name: str) -> str:
-    """Without case, width, accents, spaces and punctuation. Signs and decimal points stay."""
-    text = unicodedata.normalize("NFKD", name).casefold().replace("\u2019", "'")
+    """Without case, width, colour, accents, spaces and punctuation. Signs and decimals stay."""
+    text = unicodedata.normalize("NFKD", _COLOURS.sub("", name)).casefold().replace("\u2019", "'")
     text = "".join(char for char in text if unicodedata.category(char) != "Cf")
     text = re.sub(r"(?<=[a-z])[\u0300-\u036f]+|(?<=[a-z])'(?=[a-z])", "", text)
     text = text.translate(_LOOKALIKES) if re.search("[a-z]", text) else text

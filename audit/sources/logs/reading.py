@@ -146,21 +146,23 @@ def _read(
     order = _in_order(
         table, columns.rows, cells, len(example) * len(trials.labels), trials, describe
     )
+    agents = (names[name].labels for name in ("sender", "receiver", "agent") if name in names)
+    both = near_miss(sorted({label for own in agents for label in own}))
+    slip = f"{both[0]!r} and {both[1]!r} look like one agent" if both else ""
     if list(names) == ["agent"] and len(cells) < len(example) * len(trials.labels):
         slot = int(np.argmax(np.bincount(slots) < len(trials.labels)))
         absent = np.setdiff1d(np.arange(len(trials.labels)), trials.codes[slots == slot])[0]
         raise InputError(
             f"{table.name}: trial {trials.labels[absent]} has no row for "
             f"{describe(example[slot])}, which row {columns.rows[example[slot]]} has for "
-            "another trial"
+            "another trial" + (f". {slip}" if slip else "")
         )
     numbers = np.empty((len(cells), len(entries)))
     for n, place in enumerate(entries):
         numbers[:, n] = columns.numbers.pop(place)[order]
     keys = {name: Names(column.labels, column.codes[example]) for name, column in names.items()}
-    agents = (keys[name].labels for name in ("sender", "receiver", "agent") if name in keys)
-    if both := near_miss(sorted({label for own in agents for label in own})):
-        notes = [*notes, f"{both[0]!r} and {both[1]!r} look like one agent, and were read as two."]
+    if slip:
+        notes = [*notes, f"{slip}, and were read as two."]
     return Log(table.name, trials.labels, keys, cells[order], numbers, notes)
 
 

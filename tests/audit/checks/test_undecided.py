@@ -14,7 +14,7 @@ from cases.descent import Descent
 from mechanisms import Claim
 from reports.findings.doubts import remedy, why
 from reports.results import Doubt, DoubtCause
-from reports.results.claims import FormerCause
+from reports.results.doubts import FormerCause
 
 SMALL = {"iterations": 10, "trials": 50}
 

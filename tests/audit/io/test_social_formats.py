@@ -74,6 +74,7 @@ def test_one_that_is_cut_short_or_holds_more_is_refused(text, words, tmp_path):
         ("Anna", "\uff21\uff4e\uff4e\uff41"),
         ("Anna", "\u0410nna"),
         ("Anna", "An\u00adna"),
+        ("Anna", "\x1b[32mAnna\x1b[0m"),
         ("Jose", "Jos\u00e9"),
         ("St Mary", "St. Mary"),
         ("node-1", "node_1"),

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import time
 from functools import partial
 
 import numpy as np
@@ -72,3 +73,15 @@ def test_the_commands_in_the_starter_run(tmp_path, monkeypatch):
     assert (verified.exit_code, compared.exit_code) == (0, 0)
     assert "proved" in verified.output
     assert "M-NMI" in compared.output
+
+
+def test_a_script_that_hangs_is_undecided_for_the_observer_that_was_asked_about():
+    def stalls(data):
+        muffliato(data)
+        while data[0] > 0.5:
+            time.sleep(0.01)
+
+    pair = np.zeros(8), np.eye(8)[0]
+    report = audit.verify_program(stalls, [pair], epsilon=9, adversaries=[coalition(2)], seconds=1)
+    found = report.results[0].epsilon
+    assert (found.verdict, found.observer) == ("undecided", "coalition of agent 2")

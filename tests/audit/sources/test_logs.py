@@ -102,6 +102,11 @@ def test_a_log_that_leaks_nothing_stays_at_the_floor_in_any_order(cli, tmp_path)
             lambda rows: [row.replace(",a,", ",c,") for row in rows],
             "agent 'c', who is not in the log",
         ),
+        (
+            "secrets",
+            lambda rows: [*rows[:-1], rows[-1].replace(",a,", ",a.,")],
+            r"'a' and 'a\.' look like one agent",
+        ),
     ],
 )
 def test_a_damaged_log_is_refused_with_the_place(tmp_path, file, edit, cause):
@@ -112,6 +117,14 @@ def test_a_damaged_log_is_refused_with_the_place(tmp_path, file, edit, cause):
     )
     with pytest.raises(InputError, match=cause):
         audit.trace(tmp_path / "messages.csv", secrets=tmp_path / "secrets.csv")
+
+
+def test_a_near_miss_among_the_senders_is_named_with_both_spellings(tmp_path):
+    record(tmp_path)
+    with (tmp_path / "messages.csv").open("a", encoding="utf-8") as file:
+        file.write("0,1,A,б,x,1,\n")
+    report = audit.trace(tmp_path / "messages.csv", secrets=tmp_path / "secrets.csv")
+    assert "'A' and 'a' look like one agent" in report.model_dump_json()
 
 
 def test_a_secret_that_is_sent_once_late_in_a_log_is_found(tmp_path):
