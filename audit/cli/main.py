@@ -1,9 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that --help answers at once."""
 
-import os
 import sys
-import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,10 +9,10 @@ import typer
 
 from audit.cli import options as o
 from audit.cli.groups import DATA, NETWORK, OUTPUT, PROOF, flattened, taking
-from audit.cli.streams import json_output, tolerant_streams
+from audit.cli.status import finish, status_of
+from audit.cli.streams import json_output
 from audit.cli.supervising import supervised
 from audit.runtime.collecting import collect_less_often
-from audit.runtime.exits import without_exit
 
 app = typer.Typer(
     help="Audit the privacy of decentralized optimization. Start with: privaudit run paper-table",
@@ -46,17 +44,7 @@ def _root(
 def _audit(kind: str, options: Mapping[str, Any]) -> None:
     from audit.cli.auditing import audit
 
-    _finish(lambda: audit(kind, flattened(options)))
-
-
-def _finish(work: Callable[[], int | None]) -> None:
-    """Typer has statuses of its own for some errors, so none of a user's code may reach it."""
-    try:
-        with without_exit():
-            status = work() or 0
-    except Exception as error:
-        status = _failed(error)
-    raise typer.Exit(status)
+    finish(lambda: audit(kind, flattened(options)))
 
 
 def _study_command(kind: str, argument: Any, summary: str) -> None:
@@ -272,7 +260,7 @@ def tune(
     options = flattened(locals())
     from audit.cli.tuning import show_tuning
 
-    _finish(lambda: show_tuning(options))
+    finish(lambda: show_tuning(options))
 
 
 @app.command()
@@ -328,7 +316,7 @@ def export(
     options = flattened(locals())
     from audit.cli.auditing import export_simulation
 
-    _finish(lambda: export_simulation(options))
+    finish(lambda: export_simulation(options))
 
 
 @app.command()
@@ -403,24 +391,4 @@ def diff(
 def main() -> None:
     """Exit with 0 when done, 1 for a refuted claim, 2 for bad input and 3 for anything else."""
     collect_less_often()
-    sys.exit(supervised(_status))
-
-
-def _status() -> int:
-    try:
-        with tolerant_streams():
-            app(prog_name="privaudit")
-    except SystemExit as stop:
-        return int(stop.code or 0)
-    except Exception as error:
-        return _failed(error)
-    return 0
-
-
-def _failed(error: Exception) -> int:
-    from audit.cli.terminal import show_failure
-
-    with tolerant_streams():
-        if os.environ.get("PRIVAUDIT_TRACEBACK"):
-            traceback.print_exception(error)
-        return show_failure(error)
+    sys.exit(supervised(lambda: status_of(app)))

@@ -3,27 +3,18 @@
 from reports.results.base import Series
 from reports.results.claims import (
     Alternative,
-    ChosenPair,
     Currency,
-    Cut,
     Distinguishing,
-    Doubt,
-    DoubtCause,
     Epsilon,
     LowBits,
-    NoiseSite,
     ObservedLoss,
     PairFigure,
-    Proof,
-    ProofRow,
     Refuter,
     Replay,
-    Scope,
-    Sensitivity,
     Spending,
-    Terms,
     Verdict,
 )
+from reports.results.doubts import Doubt, DoubtCause
 from reports.results.images import (
     ChangeKind,
     Classification,
@@ -58,6 +49,9 @@ from reports.results.report import (
     Result,
     SweepPoint,
 )
+from reports.results.scope import Scope, Terms
+from reports.results.sensitivity import ChosenPair, Sensitivity
+from reports.results.upper_bounds import Cut, NoiseSite, Proof, ProofRow
 
 __all__ = [
     "FORMAT",

@@ -1,140 +1,13 @@
-"""What became of claimed sensitivity and claimed ε."""
+"""What became of a claimed ε."""
 
-from typing import Literal, Self, TypeAlias
+from typing import Literal, TypeAlias
 
-from pydantic import model_validator
-
-from reports.results.base import Number, Record, Series, same_length
+from reports.results.base import Number, Record, Series
+from reports.results.doubts import Doubt
+from reports.results.upper_bounds import Cut, Proof
 
 Verdict: TypeAlias = Literal["refuted", "consistent", "undecided", "no-claim"]
-DoubtCause: TypeAlias = Literal[
-    "own-draws",
-    "unseeded",
-    "unknown-noise",
-    "not-affine",
-    "shared-draw",
-    "unowned-draw",
-    "unmarked",
-    "random-choices",
-    "mixed-noise",
-    "faint-noise",
-    "too-large",
-    "mixed-trials",
-    "unused-cost",
-    "nothing-sent",
-    "rounding",
-    "unreached",
-    "unbounded",
-    "varying",
-    "unmasked",
-    "control-flow",
-    "search-failed",
-    "small-problem",
-    "small-sample",
-    "batches-interact",
-    "sampling-bounds",
-    "other-records",
-    "several-records",
-    "sampled-map",
-    "dimension",
-    "currency",
-    "short-run",
-    "some-coalitions",
-    "some-persons",
-    "estimate",
-    "random-start",
-    "branches",
-    "hidden-state",
-    "unequal-noise",
-    "rare-leak",
-    "key-order",
-    "budget",
-    "partial-search",
-    "no-bound",
-    "jump",
-    "contradiction",
-    "at-noise",
-    "bypass",
-    "raw-noise",
-    "lost-noise",
-    "unequal-sites",
-    "shared-stream",
-    "many-values",
-]
-FormerCause: TypeAlias = Literal[
-    "few-pairs",
-    "not-intercepted",
-    "other-draws",
-    "not-additive",
-    "growing",
-    "many-shared-draws",
-    "same-outputs",
-    "curvature",
-]
-"""Stored reports may have these. All but the last mean the same as one of the present causes."""
 Refuter: TypeAlias = Literal["replay", "attack", "floating-point"]
-
-
-class Doubt(Record):
-    """A way in which a check could have missed a loss above the claim.
-
-    Attributes:
-        detail: The message, class or error that it concerns.
-        figure: For a doubt that has a size, the ε that could not be ruled out. For a small sample,
-            the most that it could have shown.
-    """
-
-    cause: DoubtCause | FormerCause
-    detail: str = ""
-    figure: Number | None = None
-
-
-class ChosenPair(Record):
-    """A pair of problems that the user asked for. `distance` is between gradients, in L1."""
-
-    description: str
-    adjacent: bool
-    distance: Number
-    largest: Number
-
-
-class Sensitivity(Record):
-    """Δ(k) for k = 1, 2, ..., the largest over the pairs tried.
-
-    Attributes:
-        holds: None if there is no bound, or `reason` says why it cannot be judged.
-        predicted: A bound from analysis that differs from the claim.
-        below_resolution: The iterations at which Δ(k) is as small as the rounding of the problem's
-            own states. Only costs that are centred on zero can measure it there.
-        worst_ratio: The largest measured/bound, which is at `worst_iteration`.
-        upper: A bound on each Δ(k) that holds for every pair and every trace.
-        proved, unproved: Whether that is within the claim, but for rounding; and else why not.
-        any_curvature: Whether `upper` holds for costs of any curvature.
-    """
-
-    measured: list[Number]
-    bound: list[Number] | None
-    holds: bool | None
-    predicted: list[Number] | None = None
-    below_resolution: list[int] = []
-    worst_pair: str
-    worst_iteration: int
-    worst_ratio: Number | None = None
-    first_violation: int | None = None
-    variables: list[str]
-    pairs_tried: int
-    chosen_pairs: list[ChosenPair] = []
-    reason: str | None = None
-    notes: list[str] = []
-    upper: list[Number] | None = None
-    proved: bool = False
-    unproved: str | None = None
-    any_curvature: bool = False
-
-    @model_validator(mode="after")
-    def _paired(self) -> Self:
-        same_length(self.measured, self.bound, self.predicted, self.upper)
-        return self
 
 
 class Spending(Record):
@@ -221,39 +94,6 @@ class PairFigure(Record):
     at_noise: Number | None = None
 
 
-class NoiseSite(Record):
-    """A line of a program at which noise is added.
-
-    Attributes:
-        calls, values: How many calls for noise end there in one run, and their values in all.
-        shift, scale: Those of its worst call. The shift is in L2 if Gaussian, and else in L1.
-        cost: Shift over scale, for all its calls together.
-    """
-
-    file: str
-    line: int
-    law: str
-    calls: int
-    values: int
-    shift: Number
-    scale: Number
-    cost: Number
-
-
-class Cut(Record):
-    """How a program's loss at the noise came about.
-
-    Attributes:
-        sites: Those of the worst of the `traces` that were tried.
-        sampling, credited: How the code picks records, and whether that lowers the figure.
-    """
-
-    traces: int
-    sites: list[NoiseSite]
-    sampling: str | None = None
-    credited: bool = False
-
-
 class ObservedLoss(Record):
     """The replayed ε against one adversary. Only one that the claim is judged by has a verdict.
 
@@ -279,71 +119,6 @@ class Currency(Record):
     upper: Number | None = None
     attack: Number | None = None
     at_noise: Number | None = None
-
-
-class Terms(Record):
-    """What a claim is judged under.
-
-    Attributes:
-        against: The observer, in words.
-        curvature: The range that was stated, if one was.
-        notes: Where these are not the claim's own terms.
-    """
-
-    adjacency: str
-    against: str
-    iterations: int
-    curvature: tuple[Number, Number] | None = None
-    notes: list[str] = []
-
-
-class Scope(Record):
-    """The runs that a verdict holds for. `records` is the most that an agent has."""
-
-    network: str
-    dimension: int
-    records: int
-    iterations: int
-    curvature: tuple[Number, Number]
-
-
-class ProofRow(Record):
-    """One message of a proof.
-
-    Attributes:
-        sensitivity: How far the secret can move it, given all that was seen before. That is in L2
-            for Gaussian noise, and else in L1.
-        noise: The scale of the noise that is left in it.
-        relative: Whether both are multiples of a public value that varies from run to run.
-        cost: Their ratio.
-        measure: For other randomness than added noise, what the cost counts.
-    """
-
-    iteration: int
-    message: str
-    law: str
-    sensitivity: Number
-    noise: Number
-    relative: bool = False
-    cost: Number
-    measure: str | None = None
-
-
-class Proof(Record):
-    """How an upper bound came about, for the agent who costs most.
-
-    Attributes:
-        composition: How the rows' costs make the bound.
-        any_curvature: Whether it holds for costs of any curvature.
-        still_growing: Whether the last tenth of the run adds over 0.1% of it.
-    """
-
-    agent: str
-    observer: str = "eavesdropper"
-    rows: list[ProofRow]
-    composition: str
-    any_curvature: bool
-    still_growing: bool
 
 
 class Alternative(Record):

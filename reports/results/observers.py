@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from reports.results.base import Number, Record
-from reports.results.claims import Doubt
+from reports.results.doubts import Doubt
 
 
 class CoalitionLoss(Record):

@@ -7,12 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 from pydantic import ConfigDict, Field, JsonValue, model_validator
 
 from reports.results.base import Number, Record
-from reports.results.claims import (
-    Epsilon,
-    Scope,
-    Sensitivity,
-    Terms,
-)
+from reports.results.claims import Epsilon
 from reports.results.images import Classification, Conditions, ImageSummary, Inversion, RealChange
 from reports.results.leakage import (
     Leakage,
@@ -23,6 +18,8 @@ from reports.results.leakage import (
 from reports.results.observers import CoalitionLoss, EpsilonMap
 from reports.results.people import AttributeGuess, Membership, PersonLoss, Utility
 from reports.results.performance import Accuracy, Calibration, Cost, Tuning
+from reports.results.scope import Scope, Terms
+from reports.results.sensitivity import Sensitivity
 
 FORMAT = 3
 """The newest format. Format 2 added `undecided`, programs, and other terms than the paper's. This
