@@ -4,7 +4,7 @@ import time
 from functools import partial
 
 from measuring import fastest
-from waiting import ROOT, WARM_UP, checked_out, compiled, privaudit
+from sources import ROOT, WARM_UP, checked_out, compiled, privaudit
 
 import audit
 

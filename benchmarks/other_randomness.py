@@ -3,7 +3,7 @@
 from functools import partial
 
 from measuring import fastest
-from waiting import ROOT, compiled, privaudit
+from sources import ROOT, compiled, privaudit
 
 CASES = {
     "NoisySignSgd": "--network ring:4",

@@ -1,16 +1,13 @@
-"""The time that a proof takes, beside a verdict by search alone, and as the run grows."""
+"""The time that a proof takes as the run grows."""
 
 from functools import partial
 
 from measuring import fastest
-from waiting import ROOT, checked_out, compiled, privaudit
 
 from audit.planning.commands import plan_kind
 from audit.proof.distances import bound_distances
 from audit.proof.proving import bound_loss
 
-SEARCH_ALONE = "8989cca"
-"""A commit whose `verify` has no proofs."""
 RULES = {"algorithm1": {}, "dp-dgd": {"consensus": "true", "gradient": "true"}, "decor": {}}
 
 
@@ -29,14 +26,3 @@ if __name__ == "__main__":
         taken = fastest({str(k): partial(prove, name, k) for k in (1000, 4000)}, 2)
         short, long = taken.values()
         print(f"{name}: {short:.1f} s; 4× the iterations take {long / short:.1f}×")
-    compiled(ROOT)
-    with checked_out(SEARCH_ALONE) as old:
-        calls = {
-            "proof": partial(prove, "algorithm1", 1000),
-            "verify": partial(privaudit, ROOT, "verify algorithm1"),
-            "search": partial(privaudit, old, "verify algorithm1"),
-        }
-        taken = fastest(calls, 5)
-    for name in ("proof", "verify"):
-        ratio = taken[name] / taken["search"]
-        print(f"{name}: {taken[name]:.1f} s, {ratio:.2f}× verify by search alone")

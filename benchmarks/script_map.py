@@ -4,7 +4,7 @@ import sys
 from functools import partial
 from timeit import timeit
 
-from waiting import ROOT
+from sources import ROOT
 
 import audit
 

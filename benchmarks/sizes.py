@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from measuring import Use, use_of
-from waiting import ROOT, checked_out, compiled
+from sources import RELEASE, ROOT, checked_out, compiled
 
-RELEASE = "f2b3958"
 CHANGES = [
     "--dimension 20",
     "--network ring:30",
