@@ -21,6 +21,7 @@ from audit.loss.verdict import Ceiling
 from audit.proof.values.origins import Picked
 from audit.proof.values.scalars import Scalar
 from audit.replay.judging.judgement import Judgement, Question
+from audit.replay.judging.methods import start_of
 from audit.replay.replayer import Replayer
 from audit.replay.search.pairs import LARGE, is_covered, linear_pair, unbounded_pair, widest_pair
 from audit.scenarios.pair import Pair
@@ -40,6 +41,10 @@ def with_distributions(replayer: Replayer, question: Question, judged: Judgement
     if not replayer.diagnostics.draws or question.is_refuted_by(worst) or known == math.inf:
         return judged
     if (is_settled and ceiling == math.inf) or ceiling <= known * (1 + NEARLY):
+        return judged
+    # A figure that no claim waits for is not sought in a long run whose start adds nothing to it.
+    start = start_of(replayer) if question.claimed is None and worst.epsilon is None else None
+    if start and with_distributions(start, question, judged) is judged:
         return judged
     view, best, work, tried = recorded_view(replayer), None, 0, 0
     for pair in _pairs(replayer, question, worst.pair) if view else ():
