@@ -3,9 +3,11 @@
 The base has a loss of exactly 1 over six iterations, and claims that.
 """
 
+import math
 import os
 import random
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
@@ -313,6 +315,41 @@ def rare_in_a_thread(g, x, run):
     return g * (2 if drawn[0] < RARE else 1)
 
 
+def in_a_thread(work):
+    """An error there ends the thread, and no more."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(work)
+
+
+def doubled_in_a_thread(g, x, run):
+    result = [g]
+    in_a_thread(lambda: result.append(2 * g + np.cos(x)))
+    return result[-1]
+
+
+def filled_in_a_thread(g, x, run):
+    step = np.zeros_like(g)
+    in_a_thread(lambda: np.copyto(step, 2 * g))
+    return step
+
+
+def assigned_in_a_thread(g, x, run):
+    in_a_thread(lambda: g.__setitem__(np.s_[:, 0], 2 * g[:, 0]))
+    return g
+
+
+def differentiated_in_a_thread(g, x, run):
+    parts = [g]
+    in_a_thread(lambda: parts.append(run.gradient(2 * x)))
+    return sum(parts)
+
+
+def converted_in_a_thread(g, x, run):
+    factors = [1]
+    in_a_thread(lambda: factors.append(1 + math.isfinite(x.sum())))
+    return g * factors[-1]
+
+
 def rare_in_a_shuffle(g, x, run):
     order = np.arange(10**4)
     run.rng.shuffle(order)
@@ -379,6 +416,8 @@ OF_THE_GRADIENT = [
         *(masked_length, plain_copy, by_type, by_the_name_of_its_type, by_attribute),
         *(rare_in_random, rare_in_the_system, rare_in_a_new_generator, rare_in_raw_bits),
         *(rare_in_a_thread, rare_in_a_shuffle),
+        *(doubled_in_a_thread, filled_in_a_thread, assigned_in_a_thread),
+        *(differentiated_in_a_thread, converted_in_a_thread),
         *(through_a_view, through_a_plain_view, through_a_plain_buffer),
         *(by_the_sign_of_zero, by_a_nan),
         *(rotated, projected_in_l2, tiny_excess, cancels_in_floats_only),

@@ -101,21 +101,27 @@ class _Current(threading.local):
 
 
 CURRENT = _Current()
+_RUNNING: list[Context] = []
+"""Those of all threads."""
 
 
 @contextmanager
 def as_current(context: Context) -> Iterator[None]:
     """While it is entered, this thread's traced values belong to this run."""
     outer, CURRENT.context = CURRENT.context, context
+    _RUNNING.append(context)
     try:
         yield
     finally:
+        _RUNNING.remove(context)
         CURRENT.context = outer
 
 
 def current() -> Context:
-    """That of this thread."""
+    """That of this thread. An error in another may go unheard, so it stops the runs itself."""
     if CURRENT.context is None:
+        for run in list(_RUNNING):
+            run.stopped = run.stopped or "it computes in another thread"
         raise RuntimeError("it uses a value of a traced run in a later run, or in another thread")
     return CURRENT.context
 
