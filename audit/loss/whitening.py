@@ -129,7 +129,7 @@ def _factor(
     sizes, single, found = np.zeros(rows), np.full(rows, -1), []
     live = pivots = np.zeros(0, dtype=np.int64)
     explained, unknown = np.zeros((0, 0)), np.zeros((0, 0))
-    step = max(_CHUNK, np.diff(matrix.indptr).max())  # carrying w draws on costs as much as w rows
+    step = max(_CHUNK, matrix.nnz // rows)  # to carry w draws on costs as much as to factor w rows
     for first in range(0, rows, step):
         chunk = matrix[first : first + step]
         new = np.setdiff1d(chunk.indices, live)
